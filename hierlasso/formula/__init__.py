@@ -1,0 +1,1 @@
+"""From the text of a formula to monomials. formulaic parses; the term algebra is done here."""

@@ -1,0 +1,85 @@
+"""Monomial models from formulas, and terms from their names, without any data."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from hierlasso import terms
+from hierlasso.arrays import Floats, Ints
+from hierlasso.errors import ArgumentError, FormulaError, nearest, warn
+from hierlasso.formula.algebra import Algebra
+from hierlasso.formula.syntax import Formula, parse
+from hierlasso.monomials import MonomialModel
+
+
+def parse_model(formula: str) -> MonomialModel:
+    """Read the terms of a formula, without data.
+
+    Parameters
+    ----------
+    formula : str
+        A formula or its right side. Every variable is taken to be numeric.
+
+    Returns
+    -------
+    MonomialModel
+        The terms, without the intercept.
+
+    Examples
+    --------
+    >>> import hierlasso
+    >>> len(hierlasso.parse_model("poly(x1, x2, x3, degree=3)"))
+    19
+    >>> hierlasso.parse_model("x1^2:x2").closure().terms
+    ['x1', 'x2', 'x1^2', 'x1:x2', 'x1^2:x2']
+    """
+    parsed = parse(formula)
+    rows, merged = expand_plainly(parsed)
+    names = [variable.name for variable in parsed.variables]
+    warn_of_merging(names, merged)
+    return MonomialModel(names, rows)
+
+
+def expand_plainly(formula: Formula) -> tuple[Ints, set[int]]:
+    """The monomials in ``formula.variables``, each as one column, and those that met themselves."""
+    algebra = Algebra({variable: [i] for i, variable in enumerate(formula.variables)})
+    return algebra.expand(formula.terms), algebra.merged
+
+
+def warn_of_merging(names: Sequence[str], merged: Collection[int]) -> None:
+    """Say that ``x:x`` is ``x``, and how to spell the square."""
+    if merged:
+        x = names[min(merged)]
+        warn(f"In a formula {x}:{x} is just {x}, as in R. For the square, write {x}^2.")
+
+
+def find_terms(
+    model: MonomialModel,
+    values: Mapping[str, float],
+    argument: str,
+    typed: MonomialModel | None = None,
+) -> tuple[Ints, Floats]:
+    """The terms that a mapping names, in any spelling, and their values.
+
+    A term that was dropped, so that it is in ``typed`` but not in ``model``, is passed over.
+    """
+    found: dict[int, float] = {}
+    for name, value in values.items():
+        term = _find_term(model, name)
+        if term < 0 and _find_term(typed or model, name) < 0:
+            hint = nearest(str(name), model.names(model.order[:2000]))
+            raise ArgumentError(f"{argument} names {name!r}, which is not a candidate term.{hint}")
+        if term >= 0 and found.setdefault(term, value) != value:
+            raise ArgumentError(f"{argument} gives the term {name!r} two different values.")
+    return np.array(list(found), int), np.array(list(found.values()), float)
+
+
+def _find_term(model: MonomialModel, name: str) -> int:
+    number = {symbol: i for i, symbol in enumerate(model.symbols)}
+    try:
+        parsed = parse(f"`{name}`" if f"`{name}`" in number else name)
+        rows, _ = expand_plainly(parsed)
+        numbers = np.array([*(number[variable.name] for variable in parsed.variables), terms.PAD])
+    except (FormulaError, KeyError):
+        return -1
+    return int(terms.find(terms.tidy(numbers[rows]), model.factors)[0]) if len(rows) == 1 else -1

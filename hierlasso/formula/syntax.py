@@ -1,0 +1,251 @@
+"""Parse a formula into a small tree. formulaic supplies the tokens and the operators' rules."""
+
+import ast
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultOperatorResolver
+from formulaic.parser.algos import tokenize, tokens_to_ast
+from formulaic.parser.types import ASTNode, Token
+
+from hierlasso.errors import FormulaError
+from hierlasso.formula import expressions
+from hierlasso.formula.expressions import DOT, Expression
+from hierlasso.terms import check_limits
+
+
+@dataclass(frozen=True)
+class Monomial:
+    """A true product of variables. Without any it is the constant."""
+
+    factors: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
+class Poly:
+    """Every monomial in some variables, up to a degree."""
+
+    variables: tuple[Expression, ...]
+    degree: int
+
+
+@dataclass(frozen=True)
+class Sum:
+    """Sets of terms, each added (True) or removed (False) in turn."""
+
+    parts: tuple[tuple[bool, "Node"], ...]
+
+
+@dataclass(frozen=True)
+class Product:
+    """``left:right``, ``left*right`` or ``left/right``."""
+
+    operator: str
+    left: "Node"
+    right: "Node"
+
+
+@dataclass(frozen=True)
+class Interactions:
+    """A power of a sum: its terms' interactions up to an order."""
+
+    base: "Node"
+    order: int
+
+
+Node = Monomial | Poly | Sum | Product | Interactions
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A parsed formula."""
+
+    response: Expression | None
+    terms: Node
+    intercept: bool
+    variables: tuple[Expression, ...]  # All that the right side mentions, in order.
+
+
+_RESOLVER = DefaultOperatorResolver()
+_PART = re.compile(r"(?P<whole>.+?)(?P<part>\[(?:[A-Z]\.[^`]*|[^\]`]*)\])", re.DOTALL)
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+
+
+def parse(text: str, columns: Sequence[str] | None = None, taken: Collection[str] = ()) -> Formula:
+    """Parse a formula. Its ``.`` is all ``columns`` but the response's and the ``taken`` ones."""
+    if not isinstance(text, str):
+        raise FormulaError(
+            f"The formula must be a string such as 'y ~ x1*x2', not a {type(text).__name__}."
+        )
+    try:
+        tree = tokens_to_ast(_tokens(text), _RESOLVER)
+        return _Reader(columns, taken).formula(tree)
+    except FormulaicError as error:
+        reason = _COLOUR.sub("", str(error)).partition("\n")[0]
+        if "context" in reason:
+            reason = "its brackets or quotes are unbalanced."
+        elif "Missing operator" in reason:
+            reason += " A column name with spaces or symbols goes in `backticks`."
+        raise FormulaError(f"Cannot read the formula {text!r}: {reason}") from None
+    except RecursionError:
+        raise FormulaError("The formula is nested too deeply.") from None
+
+
+def _tokens(text: str) -> Iterator[Token]:
+    # A level's name may hold anything, and after backticks formulaic would split it up.
+    text = re.sub(r"(`[^`]*`)(\[[^\]]*\])?", lambda m: f"I({m[1]}){m[2]}" if m[2] else m[0], text)
+    opened = []
+    for token in tokenize(text):
+        bracket = token.token if token.kind is Token.Kind.CONTEXT else None
+        if bracket in ("(", "["):
+            opened.append(bracket)
+        elif bracket and (not opened or opened.pop() + bracket not in ("()", "[]")):
+            raise FormulaicError("Unmatched context.")
+        yield token
+
+
+class _Reader:
+    """Turns formulaic's tree into ours, noting the variables and the intercept on the way."""
+
+    def __init__(self, columns: Sequence[str] | None, taken: Collection[str]) -> None:
+        self.columns = None if columns is None else dict.fromkeys(columns)
+        self.taken = set(taken)
+        self.variables: dict[Expression, None] = {}
+        self.intercept = True
+
+    def formula(self, tree: Any) -> Formula:
+        if tree is None:
+            raise FormulaError("The formula is empty. Write one such as 'y ~ x1*x2'.")
+        response = None
+        if isinstance(tree, ASTNode) and tree.operator.symbol == "~":
+            *left, tree = tree.args
+            if left:
+                response = self.response(left[0])
+                self.taken.update(response.columns)
+        terms = self.sum(tree)
+        return Formula(response, terms, self.intercept, tuple(self.variables))
+
+    def response(self, tree: Any) -> Expression:
+        if isinstance(tree, Token) and tree.kind is Token.Kind.NAME:
+            return Expression.of_column(tree.token)
+        if isinstance(tree, Token) and tree.kind is Token.Kind.PYTHON:
+            node, columns = expressions.parse_python(tree.token, self.columns)
+            if expressions.called(node) != "cbind":
+                return Expression.of_node(node, columns)
+        raise FormulaError(
+            "The formula must have exactly one response on the left of '~'. "
+            "To model arithmetic on columns, wrap it, as in 'I(y1 + y2) ~ x'."
+        )
+
+    def node(self, tree: Any) -> Node:
+        if isinstance(tree, Token):
+            return self.leaf(tree)
+        symbol = tree.operator.symbol
+        if symbol in ("+", "-"):
+            return self.sum(tree)
+        if symbol in ("^", "**"):
+            return self.power(*tree.args)
+        if symbol in (":", "*", "/"):
+            return Product(symbol, *map(self.node, tree.args))
+        raise FormulaError(
+            f"The operator {symbol!r} cannot be used here. A formula has one '~', and its terms "
+            "combine with +, -, *, :, / and ^."
+        )
+
+    def sum(self, tree: Any) -> Node:
+        signed = []
+        # A loop, since a formula may list thousands of terms.
+        while isinstance(tree, ASTNode) and tree.operator.symbol in ("+", "-"):
+            *rest, last = tree.args
+            signed.append((tree.operator.symbol == "+", last))
+            tree = rest[0] if rest else None
+        if tree is not None:
+            signed.append((True, tree))
+        parts: list[tuple[bool, Node]] = []
+        for added, part in reversed(signed):
+            if isinstance(part, Token) and part.kind is Token.Kind.VALUE and part in ("0", "1"):
+                self.intercept = added == (part == "1")
+                parts.append((self.intercept, Monomial(())))
+            else:
+                parts.append((added, self.node(part)))
+        return Sum(tuple(parts))
+
+    def power(self, base: Any, exponent: Any) -> Node:
+        if not (isinstance(exponent, Token) and re.fullmatch(r"0*[1-9]\d*\.?0*", exponent.token)):
+            raise FormulaError(
+                "A power in a formula must be a positive whole number. "
+                "Any other makes a variable of its own: write I(x**0.5)."
+            )
+        node, order = self.node(base), int(exponent.token.partition(".")[0])
+        factors = _as_factors(node)
+        if factors is None:
+            return Interactions(node, order)
+        check_limits(degree=len(factors) * order)
+        return Monomial(factors * order)
+
+    def leaf(self, token: Token) -> Node:
+        if token.kind is Token.Kind.NAME:
+            return Monomial(self.note([Expression.of_column(token.token)]))
+        if token.kind is Token.Kind.PYTHON:
+            return self.python(token.token)
+        if token == DOT:
+            return Poly(self.note(self.others()), 1)
+        if token == "1":
+            return Monomial(())
+        raise FormulaError(
+            f"{token.token} is not a term. A column with that name goes in `backticks`, "
+            "and arithmetic goes inside I(...)."
+        )
+
+    def python(self, text: str) -> Node:
+        chosen = _PART.fullmatch(text)
+        node, columns = expressions.parse_python(chosen["whole"] if chosen else text, self.columns)
+        if chosen:
+            whole = Expression.of_node(node, columns)
+            if not whole.columns and isinstance(node, ast.Name):
+                whole = Expression.of_column(node.id)
+            return Monomial(self.note([replace(whole, part=chosen["part"])]))
+        if isinstance(node, ast.Call) and expressions.called(node) == "poly":
+            return self.poly(node, columns, text)
+        if expressions.called(node) == "offset":
+            raise FormulaError(f"Pass {text} as the argument offset=, not in the formula.")
+        return Monomial(self.note(expressions.monomial(node, columns)))
+
+    def poly(self, call: ast.Call, columns: list[str], text: str) -> Poly:
+        operands, options = list(call.args), {option.arg: option.value for option in call.keywords}
+        if "degree" not in options and operands and isinstance(operands[-1], ast.Constant):
+            options["degree"] = operands.pop()
+        degree = expressions.whole_number(options.pop("degree", ast.Constant(None)))
+        raw = ast.unparse(options.pop("raw", ast.Constant(True))) == "True"
+        if not degree or not operands or options or not raw:
+            raise FormulaError(
+                f"Cannot read {text}. poly takes variables and a positive whole degree, as in "
+                "poly(x1, x2, degree=3), and is always raw."
+            )
+        variables: list[Expression] = []
+        for operand in operands:
+            variable = Expression.of_node(operand, columns)
+            if not variable.columns and isinstance(operand, ast.Name):
+                variable = Expression.of_column(operand.id)
+            variables += self.others() if variable.columns == (DOT,) else [variable]
+        return Poly(self.note(list(dict.fromkeys(variables))), degree)
+
+    def others(self) -> list[Expression]:
+        if self.columns is None:
+            raise FormulaError("'.' stands for a table's other columns. Here, name the variables.")
+        return [Expression.of_column(name) for name in self.columns if name not in self.taken]
+
+    def note(self, variables: list[Expression]) -> tuple[Expression, ...]:
+        self.variables.update(dict.fromkeys(variables))
+        return tuple(variables)
+
+
+def _as_factors(node: Node) -> tuple[Expression, ...] | None:
+    """The factors of a node that is one term."""
+    if isinstance(node, Product) and node.operator == ":":
+        left, right = _as_factors(node.left), _as_factors(node.right)
+        return left + right if left and right else None
+    return node.factors if isinstance(node, Monomial) else None
