@@ -1,0 +1,152 @@
+"""Minimise the relaxed quadratic criterion by walking from face to face of its feasible cone."""
+
+import math
+
+from hierlasso.solver.basis import append, apply_hessian, rebuild, tie, trace, widen
+from hierlasso.solver.diagram import EDGEWISE, Diagram
+from hierlasso.solver.jit import kernel
+from hierlasso.solver.linear import combine_rows, dot_rows
+from hierlasso.solver.pricing import (
+    appraise,
+    best_inflation,
+    best_magnitude,
+    best_split,
+    is_stationary,
+    let_go,
+)
+from hierlasso.solver.state import Face, Prices, Quadratic, Scratch
+from hierlasso.solver.ties import complete, expand, reduce
+from hierlasso.solver.walls import first_wall
+
+_TOLERANCE = 1e-11  # On the correlation between the residual and any feasible move.
+_TOGETHER = 1e-9  # Walls whose steps differ by this share are hit at once.
+
+
+@kernel
+def descend(
+    diagram: Diagram,
+    quadratic: Quadratic,
+    face: Face,
+    scratch: Scratch,
+    prices: Prices,
+    may_inflate: bool,
+) -> tuple[float, bool]:
+    """Move to the minimum, and return its value and whether it was certified.
+
+    Without ``may_inflate`` a term changes sign only through zero. Every point then obeys the
+    hierarchy, and the minimum is a local one.
+    """
+    force, norm = scratch.force, quadratic.norm
+    value = _update_force(quadratic, face, scratch)
+    lowest, patience, retries = math.inf, 1.0, 0
+    for _ in range(1000 + 100 * len(norm)):
+        arrived = _newton_step(diagram, face, scratch)
+        value = _update_force(quadratic, face, scratch)
+        if scratch.stop[0]:
+            break
+        if not arrived:
+            continue
+        # Steps that gain nothing are chasing rounding error; widen the tolerance to end them.
+        patience = 1.0 if value < lowest else min(2.0 * patience, 1e3)
+        lowest = min(lowest, value - 1e-15 * quadratic.total)
+        slope = patience * _tolerance(quadratic, face)
+        appraise(diagram, face, force, norm, prices)
+        if not is_stationary(face, force, norm, prices, slope):
+            retries += 1
+            if retries == 3:
+                rebuild(diagram, quadratic, face, scratch)
+            if retries == 30:
+                break
+            continue
+        retries = 0
+        variable = _choose(diagram, quadratic, face, scratch, prices, slope, may_inflate)
+        if variable < 0:
+            return value, True
+        release(diagram, quadratic, face, scratch, prices, variable)
+    return value, False
+
+
+@kernel
+def release(
+    diagram: Diagram,
+    quadratic: Quadratic,
+    face: Face,
+    scratch: Scratch,
+    prices: Prices,
+    variable: int,
+) -> None:
+    """Set a variable free, which adds one coordinate to the face."""
+    trace(diagram, face, scratch, variable)
+    let_go(diagram, face, prices, variable)
+    widen(face, scratch, variable)
+    append(diagram, quadratic, face, scratch)
+
+
+@kernel
+def _choose(
+    diagram: Diagram,
+    quadratic: Quadratic,
+    face: Face,
+    scratch: Scratch,
+    prices: Prices,
+    slope: float,
+    may_inflate: bool,
+) -> int:
+    inflation = -1
+    if may_inflate:
+        inflation, slope = best_inflation(diagram, face, scratch.force, quadratic.norm, slope)
+    if diagram.kind != EDGEWISE:
+        magnitude = best_magnitude(diagram, face, prices, slope)
+        return magnitude if magnitude >= 0 else inflation
+    if inflation >= 0:  # A cut costs several steps, so it waits until nothing else is left.
+        return inflation
+    magnitude, visits = best_split(diagram, face, quadratic.norm, prices, slope)
+    scratch.work[0] += 100.0 * visits
+    return magnitude
+
+
+@kernel
+def _newton_step(diagram: Diagram, face: Face, scratch: Scratch) -> bool:
+    """Head for the face's minimum. Return whether it was reached, rather than a wall."""
+    k, p, move = face.size[0], len(face.anchor), scratch.move
+    reduce(diagram, face, scratch.force, scratch.pull, scratch.reduced)
+    combine_rows(face.basis, scratch.reduced, k, k, scratch.mix)
+    dot_rows(face.basis, scratch.mix, k, k, scratch.reduced)
+    expand(diagram, face, scratch.reduced, move)
+    scratch.work[0] += 5.0 * k * k + k * p + 50.0 * (p + len(diagram.source)) + 2000.0
+
+    step, variable, holder = first_wall(diagram, face, move, 1.0 + _TOGETHER)
+    arrived = variable < 0
+    step = min(step, 1.0)
+    for i in range(k):
+        face.point[face.free[i]] += step * move[face.free[i]]
+    complete(diagram, face, face.point)
+    # Tying every wall that the point touches leaves the others with room, so nothing can cycle.
+    while variable >= 0:
+        tie(diagram, face, scratch, variable, holder)
+        _, variable, holder = first_wall(diagram, face, move, _TOGETHER * step)
+    return arrived
+
+
+@kernel
+def _update_force(quadratic: Quadratic, face: Face, scratch: Scratch) -> float:
+    """Recompute minus the gradient at the point, and return the criterion there."""
+    x, force, p = face.point, scratch.force, len(face.anchor)
+    apply_hessian(quadratic, x, force)
+    theta, on_theta = x[p:], force[p:]
+    twice = quadratic.total
+    for j in range(p):
+        force[j] = -quadratic.penalty[j] - force[j]
+        on_theta[j] = quadratic.linear[j] - on_theta[j]
+        twice += x[j] * (quadratic.penalty[j] - force[j])
+        twice -= theta[j] * (quadratic.linear[j] + on_theta[j])
+    return 0.5 * twice
+
+
+@kernel
+def _tolerance(quadratic: Quadratic, face: Face) -> float:
+    """The least slope, per unit of column length, that is more than rounding error."""
+    mass = 0.0
+    for j in range(len(face.anchor)):
+        mass += quadratic.norm[j] * face.point[j]
+    return _TOLERANCE * math.sqrt(quadratic.total) + 1e-15 * mass

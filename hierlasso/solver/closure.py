@@ -1,0 +1,83 @@
+"""Pricing under EDGEWISE: the best set of equal magnitudes to lift, found by a minimum cut.
+
+Terms of equal magnitude form a group, and so do the zeros. Part of a group may rise if it takes
+its parents in the group along. Each positive gain is therefore routed up the diagram to cancel
+negative ones; gain that cannot be routed marks a set worth lifting.
+"""
+
+from hierlasso.solver.diagram import Diagram
+from hierlasso.solver.jit import kernel
+from hierlasso.solver.linear import fill
+from hierlasso.solver.state import Face, Prices
+
+_UNSEEN, _ORIGIN = -1, -2
+
+
+@kernel
+def mark_rising(diagram: Diagram, face: Face, prices: Prices, tolerance: float) -> int:
+    """Set ``prices.rising`` on each group's closure of greatest ``prices.excess``.
+
+    Returns the number of terms visited, as a measure of work.
+    """
+    p, visits = len(face.anchor), 0
+    fill(prices.flow, len(prices.flow), 0.0)
+    fill(prices.rising, p, 0)
+    fill(prices.via, p, _UNSEEN)
+    for origin in range(p):
+        while prices.excess[origin] > tolerance * prices.length[origin]:
+            sink, n_seen = _find_sink(diagram, face, prices, origin)
+            visits += n_seen
+            if sink >= 0:
+                _route(diagram, prices, origin, sink)
+            for i in range(n_seen):
+                prices.via[prices.queue[i]] = _UNSEEN
+                prices.rising[prices.queue[i]] = sink < 0
+            if sink < 0:
+                break
+    return visits
+
+
+@kernel
+def _find_sink(diagram: Diagram, face: Face, prices: Prices, origin: int) -> tuple[int, int]:
+    """Search breadth first, up any edge or back down a used one, for a term with a deficit."""
+    queue, via = prices.queue, prices.via
+    queue[0], via[origin] = origin, _ORIGIN
+    head, n_seen = 0, 1
+    while head < n_seen:
+        j = queue[head]
+        head += 1
+        n_up = diagram.start[j + 1] - diagram.start[j]
+        for i in range(n_up + diagram.out_start[j + 1] - diagram.out_start[j]):
+            if i < n_up:
+                link = diagram.start[j] + i
+                other = diagram.source[link]
+                passable = face.anchor[other] == face.anchor[j]
+            else:
+                link = diagram.out_link[diagram.out_start[j] + i - n_up]
+                other = diagram.target[link]
+                passable = prices.flow[link] > 0.0
+            if passable and via[other] == _UNSEEN and not prices.rising[other]:
+                queue[n_seen], via[other] = other, link
+                n_seen += 1
+                if prices.excess[other] < 0.0:
+                    return other, n_seen
+    return -1, n_seen
+
+
+@kernel
+def _route(diagram: Diagram, prices: Prices, origin: int, sink: int) -> None:
+    """Send as much as the path found can carry."""
+    amount = min(prices.excess[origin], -prices.excess[sink])
+    j = sink
+    while j != origin:
+        link = prices.via[j]
+        if diagram.target[link] == j:
+            amount = min(amount, prices.flow[link])
+        j = diagram.source[link] if diagram.target[link] == j else diagram.target[link]
+    prices.excess[origin] -= amount
+    prices.excess[sink] += amount
+    j = sink
+    while j != origin:
+        link = prices.via[j]
+        prices.flow[link] += -amount if diagram.target[link] == j else amount
+        j = diagram.source[link] if diagram.target[link] == j else diagram.target[link]

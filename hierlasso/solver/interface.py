@@ -1,0 +1,63 @@
+"""What every solver takes and returns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from hierlasso.arrays import Floats, Ints
+
+
+class Squares(NamedTuple):
+    """A least-squares criterion, with the intercept profiled out."""
+
+    gram: Floats  # X'X
+    linear: Floats  # X'y
+    total: float  # y'y, or the null deviance.
+    means: Floats  # What was taken from each column and, last, from y. The intercept follows.
+
+
+class Budget(NamedTuple):
+    """Limits on the search at one λ. Work is counted in multiplications, so results repeat."""
+
+    nodes: int = 2**62
+    work: float = np.inf
+
+
+class Solution(NamedTuple):
+    """The outcome at one λ."""
+
+    terms: Ints  # Those that are not zero, ascending.
+    theta: Floats  # Their coefficients.
+    intercept: float
+    df: int  # The dimension of the solution's face.
+    objective: float = np.nan
+    lower_bound: float = np.nan
+    nodes: int = 0
+    work: float = 0.0
+
+    def as_point(self, p: int) -> Floats:
+        """The magnitudes of all p terms, their coefficients, and the intercept."""
+        point = np.zeros(2 * p + 1)
+        point[self.terms], point[p + self.terms] = np.abs(self.theta), self.theta
+        point[-1] = self.intercept
+        return point
+
+
+class PathSolver(Protocol):
+    """Solves one λ after another."""
+
+    def solve(self, penalty: Floats, budget: Budget) -> Solution:
+        """Solve with ``penalty[j]`` as the price of ``|θ[j]|``."""
+
+    def resume(self, solution: Solution) -> None:
+        """Start the next solve from a solution that obeys the hierarchy."""
+
+
+def stack(solutions: Sequence[Solution]) -> tuple[Ints, Floats, Floats]:
+    """The terms in any of the solutions, a row of coefficients for each, and the intercepts."""
+    terms, place = np.unique(np.concatenate([s.terms for s in solutions]), return_inverse=True)
+    row = np.repeat(np.arange(len(solutions)), [len(s.terms) for s in solutions])
+    thetas = np.zeros((len(solutions), len(terms)))
+    thetas[row, place] = np.concatenate([s.theta for s in solutions])
+    return terms, thetas, np.array([s.intercept for s in solutions])

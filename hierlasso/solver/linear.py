@@ -1,0 +1,78 @@
+"""Dense products on the leading block of a matrix.
+
+The blocks are too small and too strided for BLAS. Taking four rows at a time shares each loop's
+overhead and its loads.
+"""
+
+from hierlasso.arrays import Floats, Ints
+from hierlasso.solver.jit import kernel, vector_kernel
+
+
+@kernel
+def fill(vector: Floats | Ints, n: int, value: float) -> None:
+    """Set the first ``n`` entries."""
+    for i in range(n):
+        vector[i] = value
+
+
+@kernel
+def copy(source: Floats | Ints, n: int, out: Floats | Ints) -> None:
+    """Copy the first ``n`` entries."""
+    for i in range(n):
+        out[i] = source[i]
+
+
+@vector_kernel
+def dot(a: Floats, b: Floats, n: int) -> float:
+    """The inner product of the first ``n`` entries."""
+    total = 0.0
+    for i in range(n):
+        total += a[i] * b[i]
+    return total
+
+
+@vector_kernel
+def combine_rows(matrix: Floats, weights: Floats, n_rows: int, n: int, out: Floats) -> None:
+    """Set ``out[:n] = weights[:n_rows] @ matrix[:n_rows, :n]``, skipping zero weights."""
+    for i in range(n):
+        out[i] = 0.0
+    a = b = c = -1
+    for d in range(n_rows):
+        if weights[d] == 0.0:
+            continue
+        if a < 0:
+            a, b, c = b, c, d
+            continue
+        wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[d]
+        for i in range(n):
+            out[i] += wa * matrix[a, i] + wb * matrix[b, i] + wc * matrix[c, i] + wd * matrix[d, i]
+        a = b = c = -1
+    while c >= 0:
+        wc = weights[c]
+        for i in range(n):
+            out[i] += wc * matrix[c, i]
+        a, b, c = -1, a, b
+
+
+@vector_kernel
+def dot_rows(matrix: Floats, vector: Floats, n_rows: int, n: int, out: Floats) -> None:
+    """Set ``out[:n_rows] = matrix[:n_rows, :n] @ vector[:n]``."""
+    for r in range(0, n_rows - 3, 4):
+        a = b = c = d = 0.0
+        for i in range(n):
+            a += matrix[r, i] * vector[i]
+            b += matrix[r + 1, i] * vector[i]
+            c += matrix[r + 2, i] * vector[i]
+            d += matrix[r + 3, i] * vector[i]
+        out[r], out[r + 1], out[r + 2], out[r + 3] = a, b, c, d
+    for r in range(n_rows - n_rows % 4, n_rows):
+        out[r] = dot(matrix[r], vector, n)
+
+
+@vector_kernel
+def add_outer(matrix: Floats, scale: float, left: Floats, right: Floats, n: int) -> None:
+    """Add ``scale * outer(left[:n], right[:n])`` to ``matrix[:n, :n]``."""
+    for r in range(n):
+        factor = scale * left[r]
+        for i in range(n):
+            matrix[r, i] += factor * right[i]

@@ -1,0 +1,185 @@
+"""Binomial and Poisson likelihoods: proximal Newton steps around the active-set method."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import entr
+
+from hierlasso.arrays import Floats
+from hierlasso.solver.active_set import descend
+from hierlasso.solver.basis import rebuild
+from hierlasso.solver.diagram import Diagram
+from hierlasso.solver.jit import kernel
+from hierlasso.solver.linear import add_outer, combine_rows, copy, dot, dot_rows
+from hierlasso.solver.state import Face, Prices, Quadratic, Scratch
+
+BINOMIAL, POISSON = 0, 1
+
+
+class Likelihood(NamedTuple):
+    """The data of a generalised linear model, and the working space to fit it."""
+
+    family: int
+    intercept: bool
+    columns: Floats  # A row per term.
+    y: Floats
+    weights: Floats
+    offset: Floats
+    saturated: float  # The loss of a perfect fit; what is left is half the deviance.
+    iterate: Floats  # The point at which the quadratic model is taken.
+    trial: Floats
+    gradient: Floats  # Per term, then the intercept.
+    center: Floats  # The columns' means under the Hessian's weights, then those weights' sum.
+    residual: Floats  # Per row.
+    variance: Floats  # Per row.
+    spare: Floats  # Per row.
+
+
+def new_likelihood(
+    family: int, intercept: bool, columns: Floats, y: Floats, weights: Floats, offset: Floats
+) -> Likelihood:
+    """Bundle writable, C-ordered data with its working space."""
+    p, n = columns.shape
+    saturated = weights @ (entr(y) + (y if family == POISSON else entr(1.0 - y)))
+    data = [np.require(array, np.float64, ["C", "W"]) for array in (columns, y, weights, offset)]
+    space = (*np.zeros((2, 2 * p + 1)), *np.zeros((2, p + 1)), *np.zeros((3, n)))
+    return Likelihood._make((family, intercept, *data, float(saturated), *space))
+
+
+@kernel
+def descend_likelihood(
+    diagram: Diagram,
+    quadratic: Quadratic,
+    face: Face,
+    scratch: Scratch,
+    prices: Prices,
+    likelihood: Likelihood,
+    may_inflate: bool,
+) -> tuple[float, bool]:
+    """Do what `descend` does, for the real likelihood. It overwrites the quadratic."""
+    x, iterate = face.point, likelihood.iterate
+    copy(x, len(x), iterate)
+    value = _evaluate(likelihood, quadratic, iterate, scratch)
+    stale, last_promise = True, math.inf
+    for _ in range(100):
+        if stale:
+            _update_hessian(likelihood, quadratic, scratch)
+            rebuild(diagram, quadratic, face, scratch)
+        _update_gradient(likelihood, quadratic)
+        _, certified = descend(diagram, quadratic, face, scratch, prices, may_inflate)
+        promise = _place_intercept(likelihood, quadratic, x)
+        if scratch.stop[0]:
+            break
+        if abs(promise) <= 1e-13 * value + 1e-15 * quadratic.total:
+            return _evaluate(likelihood, quadratic, x, scratch), certified
+        step, value = _line_search(likelihood, quadratic, x, value, promise, scratch)
+        if step == 0.0:
+            break
+        # An old Hessian still leads to the true optimum; renew it only when progress slows.
+        stale = step < 1.0 or promise > 0.03 * last_promise or promise > 0.01 * value
+        last_promise = promise
+    return _evaluate(likelihood, quadratic, x, scratch), False
+
+
+@kernel
+def _evaluate(likelihood: Likelihood, quadratic: Quadratic, x: Floats, scratch: Scratch) -> float:
+    """Half the deviance plus the penalty at ``x``. It also sets the residuals and variances."""
+    p, n = likelihood.columns.shape
+    combine_rows(likelihood.columns, x[p:], p, n, likelihood.spare)
+    loss = 0.0
+    for i in range(n):
+        eta = likelihood.spare[i] + likelihood.offset[i] + x[2 * p]
+        y, weight = likelihood.y[i], likelihood.weights[i]
+        if likelihood.family == BINOMIAL:
+            odds = math.exp(-abs(eta))
+            rare = odds / (1.0 + odds)  # The smaller probability, free of cancellation.
+            likely = 1.0 if eta > 0.0 else 0.0
+            loss += weight * (math.log1p(odds) + (likely - y) * eta)
+            residual = y - likely + (rare if eta > 0.0 else -rare)
+            variance = rare * (1.0 - rare)
+        else:
+            variance = math.exp(eta)
+            loss += weight * (variance - y * eta)
+            residual = y - variance
+        likelihood.residual[i] = weight * residual
+        likelihood.variance[i] = weight * max(variance, 1e-30)
+    scratch.work[0] += n * (2.0 * p + 200.0)
+    return loss - likelihood.saturated + dot(quadratic.penalty, x, p)
+
+
+@kernel
+def _update_hessian(likelihood: Likelihood, quadratic: Quadratic, scratch: Scratch) -> None:
+    """Set G to the Hessian in θ, with the intercept profiled out."""
+    columns, center, gram = likelihood.columns, likelihood.center, quadratic.gram
+    p, n = columns.shape
+    for j in range(p):
+        for i in range(n):
+            likelihood.spare[i] = likelihood.variance[i] * columns[j, i]
+        dot_rows(columns, likelihood.spare, j + 1, n, gram[j])
+        for i in range(j):
+            gram[i, j] = gram[j, i]
+        quadratic.norm[j] = math.sqrt(gram[j, j]) if gram[j, j] > 0.0 else 1.0
+    if likelihood.intercept:
+        mass = 0.0
+        for i in range(n):
+            mass += likelihood.variance[i]
+        center[p] = mass
+        dot_rows(columns, likelihood.variance, p, n, center)
+        for j in range(p):
+            center[j] /= mass
+        add_outer(gram, -mass, center, center, p)
+    scratch.work[0] += 0.5 * n * p * p
+
+
+@kernel
+def _update_gradient(likelihood: Likelihood, quadratic: Quadratic) -> None:
+    """Set c so that the quadratic has the likelihood's gradient at the iterate."""
+    gradient = likelihood.gradient
+    p, n = likelihood.columns.shape
+    dot_rows(likelihood.columns, likelihood.residual, p, n, gradient)
+    gradient[p] = 0.0
+    for i in range(n):
+        gradient[p] += likelihood.residual[i]
+    combine_rows(quadratic.gram, likelihood.iterate[p:], p, p, quadratic.linear)
+    for j in range(p):
+        quadratic.linear[j] += gradient[j] - likelihood.center[j] * gradient[p]
+
+
+@kernel
+def _place_intercept(likelihood: Likelihood, quadratic: Quadratic, x: Floats) -> float:
+    """Give ``x`` the model's best intercept, and return the first-order gain of moving there."""
+    iterate, gradient, center = likelihood.iterate, likelihood.gradient, likelihood.center
+    p = len(quadratic.linear)
+    promise = 0.0
+    shift = gradient[p] / center[p] if likelihood.intercept else 0.0
+    for j in range(p):
+        change = x[p + j] - iterate[p + j]
+        shift -= center[j] * change
+        promise += gradient[j] * change - quadratic.penalty[j] * (x[j] - iterate[j])
+    x[2 * p] = iterate[2 * p] + shift
+    return promise + gradient[p] * shift
+
+
+@kernel
+def _line_search(
+    likelihood: Likelihood,
+    quadratic: Quadratic,
+    x: Floats,
+    value: float,
+    promise: float,
+    scratch: Scratch,
+) -> tuple[float, float]:
+    """Move the iterate towards ``x``. Return the step, 0 if none helps, and the new value."""
+    iterate, trial = likelihood.iterate, likelihood.trial
+    rounding = 1e-14 * (value + abs(likelihood.saturated))
+    step = 1.0
+    while step > 1e-12:
+        for j in range(len(x)):
+            trial[j] = iterate[j] + step * (x[j] - iterate[j])
+        reached = _evaluate(likelihood, quadratic, trial, scratch)
+        if reached <= value - 1e-4 * step * promise + rounding:
+            copy(trial, len(x), iterate)
+            return step, reached
+        step *= 0.5
+    return 0.0, value

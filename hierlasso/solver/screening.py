@@ -1,0 +1,36 @@
+"""The check of a solution against terms that the solver has not been given."""
+
+import numpy as np
+
+from hierlasso.arrays import Bools, Floats
+from hierlasso.solver.closure import mark_rising
+from hierlasso.solver.diagram import EDGEWISE, WEAK, Diagram
+from hierlasso.solver.jit import entry_point
+from hierlasso.solver.pricing import appraise
+from hierlasso.solver.state import AT_LIMIT, Face, Prices, new_face, new_prices
+
+
+def improving_terms(diagram: Diagram, gain: Floats, norm: Floats, slope: float) -> Bools:
+    """Which terms lie on a ray of the constraint cone that gains more than ``slope`` per length."""
+    p = len(gain)
+    prices = new_prices(p, len(diagram.source))
+    _mark_rays(diagram, new_face(p, 0), np.concatenate([gain, np.zeros(p)]), norm, prices, slope)
+    return prices.rising.astype(bool)
+
+
+@entry_point
+def _mark_rays(
+    diagram: Diagram, origin: Face, force: Floats, norm: Floats, prices: Prices, slope: float
+) -> None:
+    appraise(diagram, origin, force, norm, prices)
+    if diagram.kind == EDGEWISE:
+        mark_rising(diagram, origin, prices, slope)
+        return
+    for j in range(len(norm)):
+        prices.rising[j] = prices.value[j] > slope * prices.length[j]
+    if diagram.kind == WEAK:  # A term with parents only rises with one of them.
+        for j in diagram.limited:
+            prices.rising[j] = 0
+            for link in range(diagram.start[j], diagram.start[j + 1]):
+                if origin.anchor[j] == AT_LIMIT and prices.rising[diagram.source[link]]:
+                    prices.rising[j] = 1

@@ -1,0 +1,142 @@
+"""The compiled solver as Python sees it: one object that solves one λ after another."""
+
+import numpy as np
+
+from hierlasso.arrays import Floats, Ints
+from hierlasso.solver.diagram import Diagram
+from hierlasso.solver.interface import Budget, Solution, Squares
+from hierlasso.solver.newton import Likelihood
+from hierlasso.solver.search import BEST, LEAVES, OPEN, RELAXED, SOLVED, Machine, Tree, solve_at
+from hierlasso.solver.state import (
+    ZERO,
+    Quadratic,
+    new_face,
+    new_prices,
+    new_scratch,
+    new_store,
+)
+from hierlasso.solver.surcharge import largest_surcharge
+
+_OPEN_NODES = 2048
+_BASIS_ENTRIES = 2**24  # 128 MB for the bases of open nodes; only what is used gets touched.
+
+
+class Solver:
+    """Minimise a criterion under a hierarchy, starting each λ from the previous one's solution.
+
+    Parameters
+    ----------
+    diagram : Diagram
+        The constraints on p terms.
+    squares : Squares
+        The criterion. With a likelihood its arrays are working space, and are overwritten.
+    exact : bool
+        Whether to branch, or to stop at the convex relaxation.
+    stop : ndarray of shape (1,)
+        Another thread may set it to abandon the work.
+    likelihood : Likelihood, optional
+        The criterion, if it is not least squares.
+    max_leaves : int
+        How many leaves of each search to log. Logging turns the surcharge off, because a bound
+        that relies on it says nothing about further terms.
+    """
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        squares: Squares,
+        *,
+        exact: bool,
+        stop: Ints,
+        likelihood: Likelihood | None = None,
+        max_leaves: int = 0,
+    ) -> None:
+        gram, linear, total, self._means = squares
+        p = self._p = len(linear)
+        self._exact = exact and len(diagram.parents) > 0
+        self._likelihood = likelihood
+        norm = np.sqrt(np.diag(gram).clip(0.0))
+        norm[norm == 0.0] = norm[norm > 0.0].min(initial=1.0)
+        tighten = self._exact and likelihood is None and not max_leaves
+        surcharge = largest_surcharge(gram, norm, diagram.parents) if tighten else np.zeros(p)
+        # Other layouts, and read-only arrays, would each be compiled again.
+        gram, linear = (np.require(array, np.float64, ["C", "W"]) for array in (gram, linear))
+        quadratic = Quadratic(gram, linear, float(total), np.zeros(p), surcharge, norm)
+        face = new_face(p, p + len(diagram.parents))
+        prices = new_prices(p, len(diagram.source))
+        self._machine = Machine(diagram, quadratic, face, new_scratch(p, stop), prices)
+        n_open = _OPEN_NODES if self._exact else 0
+        self._tree = Tree(
+            kept=new_store(face, 3, 3 * face.basis.size),
+            nodes=new_store(face, n_open, min(n_open * face.basis.size, _BASIS_ENTRIES)),
+            slots=np.arange(n_open),
+            leaves=new_store(face, max_leaves, 0),
+            counts=np.zeros(3, np.int64),
+        )
+        self.start_from(np.zeros(2 * p + 1), np.zeros(2 * p + 1))
+
+    def resume(self, solution: Solution) -> None:
+        """Start the next solve from a solution that obeys the hierarchy."""
+        point = solution.as_point(self._p)
+        self.start_from(point, point)
+
+    def start_from(self, relaxed: Floats, best: Floats) -> None:
+        """Start the next solve from two points: one of the relaxation, and a feasible one."""
+        face, kept, p = self._machine.face, self._tree.kept, self._p
+        for slot, point in ((RELAXED, relaxed), (BEST, best)):
+            u, theta = point[:p], point[p:-1]
+            inflated = np.abs(theta) < u
+            # Every non-zero term starts free; the first step ties those that touch a wall.
+            free = np.flatnonzero(np.concatenate([u > 0.0, inflated]))
+            face.anchor[:] = np.where(u > 0.0, np.arange(p), ZERO)
+            face.sign[:] = np.where(inflated, 0, np.where(theta < 0.0, -1, 1))
+            face.fixed[:], face.free[: len(free)], face.size[0] = 0, free, len(free)
+            kept.points[slot], kept.labels[slot] = point, face.labels
+            if self._likelihood is None:
+                kept.points[slot, -1] = 0.0
+        self._restart = True
+
+    def solve(self, penalty: Floats, budget: Budget) -> Solution:
+        """Solve with ``penalty[j]`` as the price of ``|θ[j]|``."""
+        machine, tree = self._machine, self._tree
+        machine.quadratic.penalty[:] = penalty
+        limits = int(budget.nodes), float(budget.work)
+        value, bound = solve_at(
+            machine, self._likelihood, tree, self._exact, self._restart, *limits
+        )
+        if machine.scratch.stop[0]:
+            raise KeyboardInterrupt
+        self._restart = False
+        point = tree.kept.points[BEST]
+        terms = np.flatnonzero(point[self._p : -1])
+        theta = point[self._p + terms]
+        # Huge coefficients that cancel each other leave the criterion itself in doubt.
+        doubt = np.finfo(float).eps * np.square(machine.quadratic.norm[terms] * theta).sum()
+        return Solution(
+            terms=terms,
+            theta=theta,
+            intercept=float(self._intercept(point)),
+            objective=max(value, 0.0),
+            lower_bound=max(float(bound - doubt), 0.0),
+            df=int(tree.kept.labels[BEST, -1]),
+            nodes=int(tree.counts[SOLVED]),
+            work=float(machine.scratch.work[0]),
+        )
+
+    def points(self) -> Floats:
+        """The last solve's relaxed and best points, as `start_from` takes them."""
+        return self._with_intercepts(self._tree.kept.points[[RELAXED, BEST]])
+
+    def leaves(self) -> tuple[Floats, Ints] | None:
+        """The leaves' points and the signs fixed there (0 if none), if the log holds them all."""
+        leaves, counts, p = self._tree.leaves, self._tree.counts, self._p
+        if counts[OPEN] or counts[LEAVES] > len(leaves.bound):
+            return None
+        points, labels = leaves.points[: counts[LEAVES]], leaves.labels[: counts[LEAVES]]
+        return self._with_intercepts(points), labels[:, p : 2 * p] * labels[:, 2 * p : 3 * p]
+
+    def _intercept(self, point: Floats) -> Floats:
+        return point[..., -1] + self._means[-1] - point[..., self._p : -1] @ self._means[:-1]
+
+    def _with_intercepts(self, points: Floats) -> Floats:
+        return np.column_stack([points[:, :-1], self._intercept(points)])

@@ -1,0 +1,47 @@
+"""A tighter relaxation, from the curvature that each parent has to itself.
+
+At a feasible point ``u² = θ²``, so adding ``½Σ d·(u² − θ²)`` changes nothing there, while it
+charges for inflating a term. The relaxation stays convex as long as ``G − diag(d)`` is positive
+semidefinite. For orthogonal columns d is all of G, and the relaxation is then nearly exact.
+"""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from hierlasso.arrays import Floats, Ints
+
+_RIDGE = 1e-12  # Lets a singular G factorise; no more than the rounding in G itself.
+_MARGIN = 0.99
+_WORTHWHILE = 1e-3  # Of a column's own curvature.
+
+
+def largest_surcharge(gram: Floats, norm: Floats, parents: Ints) -> Floats:
+    """A large d, zero off ``parents``, that leaves ``gram − diag(d)`` positive semidefinite."""
+    surcharge = np.zeros(len(norm))
+    order = np.concatenate([np.setdiff1d(np.arange(len(norm)), parents), parents])
+    correlation = (gram / np.outer(norm, norm))[np.ix_(order, order)]
+    factor, failed = lapack.dpotrf(correlation + _RIDGE * np.eye(len(norm)), lower=True)
+    if failed or not len(parents):
+        return surcharge
+    # The parents come last, so the factor's last block holds what the other terms leave of them.
+    inverse, _ = lapack.dtrtri(factor[-len(parents) :, -len(parents) :], lower=True)
+    precision = inverse.T @ inverse
+    useful = np.flatnonzero(np.diag(precision) < 1.0 / _WORTHWHILE)
+    if len(useful):
+        terms = parents[useful]
+        surcharge[terms] = _balance(precision[np.ix_(useful, useful)]) * norm[terms] ** 2
+    return surcharge
+
+
+def _balance(precision: Floats) -> Floats:
+    """Maximise the product of d, roughly, subject to ``diag(d) ⪯ inv(precision)``."""
+    d = 1.0 / np.diag(precision)
+    best = np.zeros(len(d))
+    for _ in range(12):
+        values, vectors = np.linalg.eigh(precision * np.sqrt(np.outer(d, d)))
+        d = d / values[-1]
+        if np.sqrt(d).sum() > np.sqrt(best).sum():
+            best = d
+        # Take from the terms that load on the binding eigenvectors, and give to the others.
+        d = d * (vectors**2 @ (values / values[-1]) ** 8 + 1e-3) ** -0.15
+    return _MARGIN * best
