@@ -1,0 +1,203 @@
+"""Read one column as numbers or as labels, and refuse it when it could be either.
+
+A column's *style* is detected once, in the data of the fit. New data is read in that style.
+"""
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from hierlasso.arrays import Floats, Ints
+from hierlasso.data.table import tidy_text
+from hierlasso.errors import DataError
+from hierlasso.formula.expressions import quote
+
+POINT, COMMA, LABELS, DATES = "decimal point", "decimal comma", "labels", "dates"
+
+_NO_LABEL = {"", "n/a", "#n/a", "nan", "null", "<na>"}
+_NO_NUMBER = _NO_LABEL | {"na", "n.a.", "none", "missing", ".", "?"}
+
+_GROUPED = r"[1-9]\d{0,2}(?:[%s '’]\d{3})+"
+_NUMBER = r"[-+]?(?:(?:(?:%s|\d+)(?:[%s]\d*)?|[%s]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)"
+_SPELLING = {
+    POINT: re.compile(_NUMBER % (_GROUPED % ",", ".", "."), re.IGNORECASE),
+    COMMA: re.compile(_NUMBER % (_GROUPED % ".", ",", ","), re.IGNORECASE),
+}
+_TO_PYTHON = {POINT: str.maketrans("", "", ", '’"), COMMA: str.maketrans(",", ".", ". '’")}
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_QUANTITY = re.compile(r"(?:[^\w\s]{0,3}|[A-Z]{3} ) ?[-+]?\.?\d[\d.,' ]*(?:\D{0,12}|\D+[23]|/\d+)")
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DATE = re.compile(
+    rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){{1,2}}|\d{{4}}-[01]\d|\d\d?:\d\d"
+    rf"|\d\d?[-. ]*{_MONTH}[-., ]*\d+|{_MONTH}[-. ]+\d+)(?:[T ,:].*)?",
+    re.IGNORECASE,
+)
+_DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, pd.Period)
+
+
+def detect_style(values: pd.Series, name: str) -> str:
+    """Decide what a column holds."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return LABELS
+    if values.dtype.kind in "biuf":
+        return POINT
+    if values.dtype.kind in "mM":
+        return DATES
+    column = _Distinct(values, name)
+    cells = [cell for cell in column.cells if not _is_one_of(cell, _NO_NUMBER)]
+    if any(map(_is_number, cells)) or not cells:
+        return _decimal_mark(column, [cell for cell in cells if isinstance(cell, str)])
+    if 2 * sum(map(_is_date, cells)) > len(cells):
+        return DATES
+    _check_labels(column)
+    return LABELS
+
+
+def read_column(values: pd.Series, name: str, style: str) -> Any:
+    """A column as floats or as a Categorical, with missing values as NaN. Dates pass through."""
+    if style == DATES:
+        return values.array
+    return _read_labels(values, name) if style == LABELS else _read_numbers(values, name, style)
+
+
+def label_key(label: object) -> str:
+    """A spelling that is the same for 2, 2.0 and "2"."""
+    return str(_plain(label))
+
+
+def refuse_dates(name: str) -> NoReturn:
+    """Explain how to make a number of a date."""
+    raise DataError(
+        f"Column {name!r} holds dates or times. Turn it into a number first, for instance days "
+        f"since a start: (pd.to_datetime(data[{name!r}]) - pd.Timestamp('2020-01-01')).dt.days."
+    )
+
+
+class _Distinct:
+    """A column's distinct cells, tidied, and for each row which of them it has, or -1."""
+
+    def __init__(self, values: pd.Series, name: str) -> None:
+        self.name, self._index = name, values.index
+        self.codes: Ints
+        if isinstance(values.dtype, pd.CategoricalDtype):
+            self.codes, cells = values.cat.codes.to_numpy(), values.cat.categories
+        else:
+            try:
+                self.codes, cells = pd.factorize(values)
+            except (TypeError, NotImplementedError):
+                raise DataError(f"Column {name!r} holds lists or the like, not values.") from None
+        self.cells = [_plain(cell) for cell in cells.tolist()]
+
+    def refuse(self, cell: object, problem: str, advice: str) -> NoReturn:
+        """Raise an error that shows a cell."""
+        row = self._index[np.argmax(self.codes == self.cells.index(cell))]
+        where = f"Column {self.name!r} has {cell!r} in row {row}"
+        if self.name.endswith("="):  # The values of an argument.
+            raise DataError(f"{where}, {problem}. {advice}.")
+        raise DataError(
+            f"{where}, {problem}. {advice}, or write C({quote(self.name)}) to take the values "
+            "as categories."
+        )
+
+    def first(self, test: Callable[[Any], object]) -> Any:
+        """The first cell that passes a test, or None."""
+        return next(filter(test, self.cells), None)
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="replace")
+    if isinstance(cell, str):
+        return tidy_text(cell).replace("−", "-")
+    if isinstance(cell, np.bool_ | np.number):
+        cell = cell.item()
+    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+
+def _is_one_of(cell: object, words: set[str]) -> bool:
+    return isinstance(cell, str) and cell.casefold() in words
+
+
+def _is_number(cell: object) -> bool:
+    if isinstance(cell, str):
+        return any(spelling.fullmatch(cell) for spelling in _SPELLING.values())
+    return isinstance(cell, Real | Decimal)
+
+
+def _is_date(cell: object) -> bool:
+    return bool(_DATE.fullmatch(cell)) if isinstance(cell, str) else isinstance(cell, _DATE_TYPES)
+
+
+def _decimal_mark(column: _Distinct, texts: Sequence[str]) -> str:
+    """Which mark the numbers use. 1,234 and 1.234 are read only where other cells settle it."""
+    with_comma = [text for text in texts if "," in text and _is_number(text)]
+    if not with_comma:
+        return COMMA if any(t.count(".") > 1 and _is_number(t) for t in texts) else POINT
+    clear = next((text for text in with_comma if not _EITHER.fullmatch(text)), None)
+    if clear is None:
+        advice = "Read the file again with decimal=',' or thousands=','"
+        column.refuse(with_comma[0], "where the comma could mark decimals or thousands", advice)
+    if _SPELLING[POINT].fullmatch(clear):
+        return POINT
+    with_point = [text for text in texts if "." in text and _is_number(text)]
+    if with_point and not any("," in text or text.count(".") > 1 for text in with_point):
+        column.refuse(clear, f"but also {with_point[0]!r}", "Use one decimal mark")
+    return COMMA
+
+
+def _check_labels(column: _Distinct) -> None:
+    """Refuse text that is probably not meant as categories, or not as these."""
+    cells = [cell for cell in dict.fromkeys(column.cells) if not _is_one_of(cell, _NO_LABEL)]
+    if odd := column.first(lambda cell: not isinstance(cell, str)):
+        column.refuse(odd, "which is neither a real number nor text", "Convert the column")
+    quantities = [cell for cell in cells if _QUANTITY.fullmatch(cell)]
+    if 2 * len(quantities) > len(cells):
+        column.refuse(quantities[0], "a number with a unit or symbol", "Keep just the numbers")
+    if doubtful := column.first(lambda cell: cell in ("NA", "?", ".")):
+        column.refuse(doubtful, "which may mean a missing value", "Replace it by NaN")
+    seen: dict[str, str] = {}
+    for cell in cells:
+        if (twin := seen.setdefault(cell.casefold(), cell)) != cell:
+            column.refuse(cell, f"but also {twin!r}", "Use one spelling")
+    n = np.count_nonzero(column.codes >= 0)
+    if len(cells) > max(0.5 * n, 20) or len(cells) == n > 4:
+        problem = f"one of {len(cells):,} labels in {n:,} rows, like an identifier"
+        column.refuse(cells[0], problem, f"Leave it out (after '.', add - {quote(column.name)})")
+
+
+def _read_numbers(values: pd.Series, name: str, style: str) -> Floats:
+    if values.dtype.kind in "biuf":
+        if isinstance(values.dtype, np.dtype):
+            return values.to_numpy(np.float64)
+        return values.to_numpy(np.float64, na_value=np.nan)
+    column = _Distinct(values, name)
+    numbers = np.full(len(column.cells) + 1, np.nan)
+    for i, cell in enumerate(column.cells):
+        if isinstance(cell, Real | Decimal):
+            numbers[i] = float(cell)
+        elif isinstance(cell, str) and _SPELLING[style].fullmatch(cell):
+            numbers[i] = float(cell.translate(_TO_PYTHON[style]))
+        elif _is_date(cell):
+            refuse_dates(name)
+        elif not _is_one_of(cell, _NO_NUMBER):
+            kind = f"a number with a {style}" if _is_number(cell) else "a number"
+            column.refuse(cell, f"where {kind} is expected", "Correct the cell")
+    return numbers[column.codes]
+
+
+def _read_labels(values: pd.Series, name: str) -> pd.Categorical:
+    column = _Distinct(values, name)
+    labels = {str(cell): cell for cell in column.cells if not _is_one_of(cell, _NO_LABEL)}
+    keys = list(labels)
+    if not isinstance(values.dtype, pd.CategoricalDtype):
+        numeric = all(_SPELLING[POINT].fullmatch(key) for key in keys)
+        keys.sort(key=lambda key: (float(key.translate(_TO_PYTHON[POINT])) if numeric else 0, key))
+    number = {key: i for i, key in enumerate(keys)}
+    codes = np.array([*(number.get(str(cell), -1) for cell in column.cells), -1])[column.codes]
+    return pd.Categorical.from_codes(codes, pd.Index([labels[key] for key in keys], dtype=object))

@@ -1,0 +1,188 @@
+"""What a fit remembers about its table, in order to read other tables in the same way."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hierlasso.arrays import Bools, Floats
+from hierlasso.data.predictors import Predictor, level_numbers
+from hierlasso.data.rows import Rows
+from hierlasso.data.sources import Labels, Numbers, Source, caller_scope
+from hierlasso.data.table import Table
+from hierlasso.errors import ArgumentError, DataError
+from hierlasso.families import FAMILIES
+from hierlasso.formula.expressions import Expression, parse_python
+
+# The names under which arguments that hold a value per row join a table.
+WEIGHTS, OFFSET = "weights=", "offset="
+
+
+class Span(NamedTuple):
+    """The values of a column that a plot should cover, and one to hold it at otherwise."""
+
+    typical: Any
+    low: float = np.nan
+    high: float = np.nan
+    levels: list[Any] | None = None
+
+
+class Reading:
+    """The values of some expressions on those rows of a table that can be used.
+
+    Attributes
+    ----------
+    used : ndarray of bool
+        Per row of the table, whether it has nothing missing and a positive weight.
+    index : Index
+        The labels of the used rows.
+    columns, values : dict
+        By the name of each source, its cleaned columns and its value.
+    """
+
+    def __init__(
+        self, table: Table, sources: Sequence[Source], weights: Source | None, missing: str
+    ) -> None:
+        by_name = {source.name: source for source in (*sources, weights) if source}
+        self.columns = {name: source.read(table) for name, source in by_name.items()}
+        self.used: Bools = np.ones(len(table), bool)
+        self.gaps: dict[str, int] = {}
+        for name, source in by_name.items():
+            for column, cells in zip(source.expression.columns, self.columns[name], strict=True):
+                self._drop_missing(column, pd.isna(cells), table.index, missing)
+        self.n_missing = len(table) - int(self.used.sum())
+        self.index = table.index
+        self._keep(self.used.copy())
+        if weights and len(self.index):
+            value = single_column(weights, weights.evaluate(self.columns[weights.name], self.index))
+            check_rows(value >= 0.0, value, self.index, "weights must not be negative")
+            self.used[self.used] = value > 0.0
+            self._keep(value > 0.0)
+        self.values = {
+            name: source.evaluate(self.columns[name], self.index)
+            for name, source in by_name.items()
+            if len(self.index)
+        }
+
+    def _drop_missing(self, column: str, gaps: Bools, index: pd.Index, missing: str) -> None:
+        if not gaps.any():
+            return
+        if missing == "raise":
+            raise DataError(
+                f"Column {column!r} is missing in row {index[np.argmax(gaps)]}. "
+                "Fill it in, or pass missing='drop'."
+            )
+        self.gaps[column] = int(gaps.sum())
+        self.used &= ~gaps
+
+    def _keep(self, rows: Bools) -> None:
+        if not rows.all():
+            self.index = self.index[rows]
+            self.columns = {name: [c[rows] for c in cs] for name, cs in self.columns.items()}
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The way from a table to `Rows`."""
+
+    family: str
+    response: Source
+    classes: list[Any] | None  # The labels of 0 and 1, if a binomial response has labels.
+    predictors: list[Predictor]
+    weights: Source | None
+    offset: Source | None
+    spans: dict[str, Span]  # By column.
+
+    @property
+    def names(self) -> list[str]:
+        """The names of the variables."""
+        return [name for predictor in self.predictors for name in predictor.names]
+
+    def read(self, table: Table, missing: str) -> tuple[Rows, Reading]:
+        """The rows of another table with a response, such as a validation set."""
+        if _is_argument(self.offset, OFFSET):
+            raise ArgumentError("With a validation table, offset must name a column of both.")
+        weights = None if _is_argument(self.weights, WEIGHTS) else self.weights
+        sources = [self.response, *self._inputs(self.offset)]
+        reading = Reading(table, sources, weights, missing)
+        return self.rows(reading, self.offset), reading
+
+    def read_inputs(self, table: Table, offset: Any = None) -> tuple[Rows, Reading]:
+        """The rows of a table to predict for, optionally with another offset."""
+        source = self.offset
+        if offset is not None:
+            source = argument_source(OFFSET, offset, table)
+        elif _is_argument(source, OFFSET):
+            raise ArgumentError("The fit had an array as its offset, so pass offset= here too.")
+        reading = Reading(table, self._inputs(source), None, "drop")
+        return self.rows(reading, source, response=False), reading
+
+    def rows(self, reading: Reading, offset: Source | None, response: bool = True) -> Rows:
+        """The numbers of a reading."""
+        n, values = len(reading.index), reading.values
+        variables = np.empty((len(self.names), n))
+        start = 0
+        for predictor in self.predictors if n else ():
+            for row in predictor.encode(values[predictor.source.name], reading.index):
+                variables[start] = row
+                start += 1
+
+        def column(source: Source | None, default: float) -> Floats:
+            if source is None or source.name not in values:
+                return np.broadcast_to(default, n)
+            return single_column(source, values[source.name]).copy()
+
+        if not (response and n):
+            return Rows(variables, column(None, np.nan), column(None, 1.0), column(offset, 0.0))
+        y = self._response(values[self.response.name], reading.index)
+        return Rows(variables, y, column(self.weights, 1.0), column(offset, 0.0))
+
+    def _inputs(self, offset: Source | None) -> list[Source]:
+        return [predictor.source for predictor in self.predictors] + ([offset] if offset else [])
+
+    def _response(self, value: Numbers | Labels, index: pd.Index) -> Floats:
+        if self.classes is not None:
+            if isinstance(value, Numbers):
+                value = Labels(pd.Categorical(value.columns[0]))
+            return level_numbers(self.response, value, self.classes, index).astype(np.float64)
+        y, family = single_column(self.response, value).copy(), FAMILIES[self.family]
+        rule = f"With family={self.family!r}, {self.response.name} must hold {family.allowed}"
+        check_rows(family.allows(y), y, index, rule)
+        return y
+
+
+def argument_source(name: str, given: Any, table: Table) -> Source:
+    """The source for an argument that names a column or holds a value per row."""
+    if not isinstance(given, str):
+        table.attach(name, given)
+        expression = Expression.of_column(name)
+    elif given in table or not set(given) & set("(*/+"):
+        expression = Expression.of_column(given)
+    else:
+        expression = Expression.of_node(*parse_python(given, table.names))
+    return Source.bind(expression, table, caller_scope())
+
+
+def single_column(source: Source, value: Numbers | Labels) -> Floats:
+    """The value of a response, weight or offset, which must be one column of numbers."""
+    if isinstance(value, Labels):
+        raise DataError(
+            f"{source.name} must hold numbers, but has labels such as {value.data[0]!r}. "
+            "A response with two labels needs family='binomial'."
+        )
+    if len(value.columns) != 1:
+        raise DataError(f"{source.name} must be one column, but has {len(value.columns)}.")
+    return value.columns[0]
+
+
+def check_rows(good: Bools, values: Floats, index: pd.Index, rule: str) -> None:
+    """Refuse the first row that breaks a rule."""
+    if not good.all():
+        i = int(np.argmin(good))
+        raise DataError(f"{rule}, but row {index[i]} has {values[i]:g}.")
+
+
+def _is_argument(source: Source | None, name: str) -> bool:
+    return source is not None and source.expression.columns == (name,)

@@ -1,0 +1,90 @@
+"""Clean rows of numbers, and the summary of their variables that scaling needs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from hierlasso.arrays import Floats, Ints
+
+_BLOCK_ENTRIES = 2**18  # Small enough to stay in the processor's cache.
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Observations with nothing missing, in the data's own units."""
+
+    variables: Floats  # A row per variable.
+    y: Floats
+    weights: Floats
+    offset: Floats
+
+    def __len__(self) -> int:
+        return self.variables.shape[1]
+
+    def take(self, rows: Ints | slice) -> "Rows":
+        """Some of the observations."""
+        v = self.variables
+        variables = v[:, rows] if isinstance(rows, slice) else v.take(rows, axis=1)
+        return Rows(variables, self.y[rows], self.weights[rows], self.offset[rows])
+
+    def slices(self, width: int) -> Iterator[slice]:
+        """Blocks of observations for which ``width`` columns take little memory."""
+        size = max(_BLOCK_ENTRIES // max(width, 1), 1024)
+        return (slice(start, start + size) for start in range(0, len(self), size))
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The variables' location, spread and first few distinct values. Profiles of parts add up."""
+
+    n_rows: int
+    weight: float
+    log_weight: float  # The sum of the weights' logarithms, which a likelihood needs.
+    counted: bool  # Whether all weights are whole numbers, and so count repeated rows.
+    mean: Floats
+    scatter: Floats  # The weighted sum of squares about the mean.
+    values: Floats  # A row per variable, padded with NaN.
+
+    @classmethod
+    def of(cls, rows: Rows, most: int) -> "Profile":
+        """Summarise at least one row, keeping up to ``most`` distinct values of each variable."""
+        blocks = (rows.take(block) for block in rows.slices(len(rows.variables)))
+        return reduce(cls.__add__, (cls._of_block(block, most) for block in blocks))
+
+    @classmethod
+    def _of_block(cls, rows: Rows, most: int) -> "Profile":
+        x, w = rows.variables, rows.weights
+        weight = float(w.sum())
+        mean = x @ w / weight
+        values = _distinct(x[:, :64], most)
+        few = np.isnan(values[:, -1])
+        values[few] = _distinct(x[few], most)
+        scatter = np.square(x - mean[:, None]) @ w
+        counted = bool((w == np.rint(w)).all())
+        return cls(len(rows), weight, float(np.log(w).sum()), counted, mean, scatter, values)
+
+    def __add__(self, other: "Profile") -> "Profile":
+        weight, shift = self.weight + other.weight, other.mean - self.mean
+        return Profile(
+            self.n_rows + other.n_rows,
+            weight,
+            self.log_weight + other.log_weight,
+            self.counted and other.counted,
+            self.mean + shift * (other.weight / weight),
+            self.scatter + other.scatter + shift**2 * (self.weight * other.weight / weight),
+            _distinct(np.hstack([self.values, other.values]), self.values.shape[1]),
+        )
+
+    @property
+    def size(self) -> float:
+        """The number of observations that the rows stand for."""
+        return self.weight if self.counted else float(self.n_rows)
+
+
+def _distinct(matrix: Floats, most: int) -> Floats:
+    """The smallest distinct values of each row, padded with NaN."""
+    ordered = np.sort(np.hstack([matrix, np.full((len(matrix), most), np.nan)]), axis=1)
+    ordered[:, 1:][ordered[:, 1:] == ordered[:, :-1]] = np.nan
+    return np.sort(ordered, axis=1)[:, :most]

@@ -1,0 +1,253 @@
+"""Read a formula against its table: the candidate terms, the clean rows, and how to read more."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hierlasso.arrays import Bools, Ints
+from hierlasso.data.encoding import OFFSET, WEIGHTS, Encoding, Reading, Span, argument_source
+from hierlasso.data.predictors import Predictor, observed_levels
+from hierlasso.data.rows import Profile, Rows
+from hierlasso.data.sources import Labels, Numbers, Source, caller_scope
+from hierlasso.data.table import UNNAMED, Table
+from hierlasso.errors import DataError, FormulaError, listing, nearest, warn
+from hierlasso.formula.algebra import Algebra
+from hierlasso.formula.expressions import Expression, quote
+from hierlasso.formula.model import expand_plainly, warn_of_merging
+from hierlasso.formula.syntax import Formula, parse
+from hierlasso.monomials import MonomialModel
+from hierlasso.terms import PAD
+
+
+class Request(NamedTuple):
+    """The arguments of `fit` that say how to read the table."""
+
+    formula: str
+    family: str
+    weights: Any
+    offset: Any
+    fold_column: str | None
+    missing: str
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The data of a fit."""
+
+    encoding: Encoding
+    model: MonomialModel  # As typed, before anything is dropped.
+    intercept: bool
+    profile: Profile
+    n_missing: int
+    n_weightless: int
+    rows: Rows | None  # None, with the next two, when the rows stay in Dask's partitions.
+    index: pd.Index | None
+    used: Bools | None  # Per row of the table.
+
+
+def read_sample(request: Request, table: Table, complete: bool = True) -> Sample:
+    """Learn the encoding from a table, and apply it. The table may be a mere excerpt."""
+    if not len(table):
+        raise DataError("data has no rows.")
+    weights, offset = (
+        None if given is None else argument_source(name, given, table)
+        for name, given in ((WEIGHTS, request.weights), (OFFSET, request.offset))
+    )
+    extras = [source for source in (weights, offset) if source]
+    taken = [column for source in extras for column in source.expression.columns]
+    formula = parse(request.formula, table.names, [*taken, request.fold_column or ""])
+    factors, merged = expand_plainly(formula)
+    response, *inputs = _bind(formula, factors, table, request.formula)
+    if complete:
+        table.check_layout()
+
+    reading = Reading(table, [response, *inputs, *extras], weights, request.missing)
+    _check_size(reading, len(table))
+    for source in (*inputs, *([offset] if offset else [])):
+        _check_rowwise(source, reading, complete)
+    if complete:
+        _check_last_row(table, reading, [response, *inputs])
+    else:
+        for source in (response, *extras):
+            _check_rowwise(source, reading, complete)
+
+    predictors = _predictors(formula, factors, inputs, reading)
+    model = _expand(formula, factors, merged, predictors)
+    classes = _classes(response, reading.values[response.name], request.family)
+    spans = _spans(inputs, reading)
+    encoding = Encoding(request.family, response, classes, predictors, weights, offset, spans)
+    rows = encoding.rows(reading, offset)
+    _check_information(response, rows, request.family)
+    return Sample(
+        encoding=encoding,
+        model=model,
+        intercept=formula.intercept,
+        profile=Profile.of(rows, model.factors.shape[1] + 1),
+        n_missing=reading.n_missing,
+        n_weightless=len(table) - len(rows) - reading.n_missing,
+        rows=rows,
+        index=reading.index,
+        used=reading.used,
+    )
+
+
+def _bind(formula: Formula, factors: Ints, table: Table, text: str) -> list[Source]:
+    """The sources of the response, and of each expression that some term uses."""
+    if formula.response is None:
+        raise FormulaError(
+            f"The formula needs a response and a '~', as in 'y ~ {text.strip('~ ')}'."
+        )
+    for variable in (formula.response, *formula.variables):
+        for column in variable.columns:
+            table.require(column)
+    occurs = np.bincount(factors.ravel() + 1, minlength=len(formula.variables) + 1)[1:]
+    used = dict.fromkeys(
+        v.whole for v, count in zip(formula.variables, occurs, strict=True) if count
+    )
+    if formula.response in used:
+        raise FormulaError(f"{formula.response.name} is on both sides of the formula.")
+    for variable in used:
+        column = variable.columns[0] if variable.is_column else "named"
+        if UNNAMED.fullmatch(column) and quote(column) not in text:
+            raise DataError(
+                f"'.' takes in the column {column!r}, which has no name in the file and is often "
+                "a saved index. Drop it, read the file with index_col=0, or give it a name."
+            )
+    scope = caller_scope()
+    return [Source.bind(expression, table, scope) for expression in (formula.response, *used)]
+
+
+def _check_size(reading: Reading, n_given: int) -> None:
+    n = len(reading.index)
+    if n < 2:
+        worst = sorted(reading.gaps, key=reading.gaps.__getitem__, reverse=True)
+        gaps = listing([f"{reading.gaps[name]:,} in column {name!r}" for name in worst], 3)
+        reason = f" Values are missing: {gaps}." if gaps else ""
+        reason += " The others have zero weights." if n + reading.n_missing < n_given else ""
+        rows = "1 row" if n else "no rows"
+        raise DataError(f"A fit needs at least 2 rows, but data has {rows} to use.{reason}")
+
+
+def _check_rowwise(source: Source, reading: Reading, complete: bool) -> None:
+    """An expression such as ``x - x.mean()`` means something else on other rows."""
+    value = reading.values[source.name]
+    rowwise = source.is_rowwise(reading.columns[source.name], value)
+    learns = source.state or (isinstance(value, Labels) and not source.is_plain)
+    if not complete and (learns or not rowwise):
+        raise FormulaError(
+            f"{source.name} depends on the whole column, which Dask input never has in one place. "
+            "Compute it as a column first."
+        )
+    if not rowwise:
+        warn(
+            f"{source.name} depends on the other rows, so predict will compute it afresh from the "
+            "new rows. Use center(x) or scale(x), which remember the fit, or add it as a column."
+        )
+
+
+def _check_last_row(table: Table, reading: Reading, sources: Sequence[Source]) -> None:
+    """Refuse an unlabelled row of totals."""
+    totals = 0
+    for source in sources:
+        for column in reading.columns[source.name]:
+            if isinstance(column, np.ndarray):
+                if not abs(column[:-1].sum() - column[-1]) <= 1e-6 * abs(column[-1]):
+                    return
+                totals += bool(np.count_nonzero(column) > 4 and column[-1] not in column[:-1])
+    if totals >= 2:
+        table.refuse_total(reading.index[-1], "equals the sum of the rows above it")
+
+
+def _predictors(
+    formula: Formula, factors: Ints, sources: Sequence[Source], reading: Reading
+) -> list[Predictor]:
+    # As in R, without an intercept the first factor that is a term by itself keeps every level.
+    single = [] if formula.intercept else factors[(factors[:, :-1] == PAD).all(axis=1), -1]
+    alone = {formula.variables[i].whole for i in single if "[T." not in formula.variables[i].part}
+    predictors = []
+    for source in sources:
+        value = reading.values[source.name]
+        every_level = source.expression in alone and isinstance(value, Labels)
+        alone = set() if every_level else alone
+        predictors.append(Predictor.learn(source, value, every_level))
+    return predictors
+
+
+def _expand(
+    formula: Formula, factors: Ints, merged: set[int], predictors: Sequence[Predictor]
+) -> MonomialModel:
+    """The terms, with each factor or basis replaced by its columns."""
+    names = [variable.name for variable in formula.variables]
+    plain = all(p.levels is None and p.names == [p.source.name] for p in predictors)
+    if not plain or any(variable.part for variable in formula.variables):
+        names, groups = [], []
+        numbers: dict[Expression, Sequence[int]] = {}
+        for group, predictor in enumerate(predictors):
+            count = len(predictor.names)
+            numbers[predictor.source.expression] = range(len(names), len(names) + count)
+            names += predictor.names
+            groups += [group if predictor.levels or count > 1 else -1] * count
+        for variable in formula.variables:
+            if variable.part and variable.whole in numbers:
+                if variable.name not in names:
+                    hint = nearest(variable.name, names)
+                    raise FormulaError(
+                        f"{variable.whole.name} has no column {variable.part}.{hint}"
+                    )
+                numbers[variable] = [names.index(variable.name)]
+            numbers.setdefault(variable, [])
+        algebra = Algebra(numbers, groups)
+        factors = algebra.expand(formula.terms)
+        merged = {variable for variable in algebra.merged if groups[variable] < 0}
+    warn_of_merging(names, merged)
+    return MonomialModel(names, factors)
+
+
+def _classes(response: Source, value: Numbers | Labels, family: str) -> list[Any] | None:
+    """The two labels of a binomial response, unless it holds 0 and 1 or proportions."""
+    if family != "binomial":
+        return None
+    if isinstance(value, Numbers):
+        numbers = np.unique(value.columns[0])
+        return (
+            numbers.tolist() if len(numbers) == 2 and (numbers[0] < 0 or numbers[1] > 1) else None
+        )
+    classes = observed_levels(value)
+    if value.levels is not None and len(classes) == 2:
+        classes = list(value.levels)
+    if len(classes) != 2:
+        raise DataError(
+            f"With family='binomial', {response.name} must have two labels, but has "
+            f"{len(classes):,}: {listing(classes)}."
+        )
+    return classes
+
+
+def _check_information(response: Source, rows: Rows, family: str) -> None:
+    extremes = {"binomial": (0.0, 1.0), "poisson": (0.0,)}.get(family, ())
+    for extreme in extremes:
+        if (rows.y == extreme).all():
+            raise DataError(
+                f"{response.name} is {extreme:g} in every row, which no {family} model with finite "
+                "coefficients can fit."
+            )
+
+
+def _spans(sources: Sequence[Source], reading: Reading) -> dict[str, Span]:
+    spans: dict[str, Span] = {}
+    for source in sources:
+        for name, column in zip(
+            source.expression.columns, reading.columns[source.name], strict=True
+        ):
+            if isinstance(column, pd.Categorical):
+                commonest = column.categories[np.bincount(column.codes).argmax()]
+                spans[name] = Span(commonest, levels=observed_levels(Labels(column)))
+            elif isinstance(column, np.ndarray):
+                mean = float(column.sum()) / len(column)
+                spans.setdefault(name, Span(mean, float(column.min()), float(column.max())))
+            else:
+                spans.setdefault(name, Span(column[len(column) // 2]))
+    return spans

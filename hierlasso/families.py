@@ -1,0 +1,69 @@
+"""The response distributions, each with its canonical link."""
+
+import numpy as np
+from scipy import special
+
+from hierlasso.arrays import Bools, Floats
+
+
+class Family:
+    """The Gaussian family, and the interface of the others."""
+
+    name = "gaussian"
+    allowed = "numbers"
+
+    def allows(self, y: Floats) -> Bools:
+        """Which responses are possible."""
+        return np.isfinite(y)
+
+    def mean(self, eta: Floats) -> Floats:
+        """The inverse of the link."""
+        return eta
+
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        """The deviance of each observation."""
+        return np.square(y - eta)
+
+    def rough_intercept(self, y: Floats, weights: Floats, offset: Floats) -> float:
+        """A finite value near the intercept of the model without terms."""
+        return float(np.average(y - offset, weights=weights))
+
+
+class _Binomial(Family):
+    name = "binomial"
+    allowed = "0 and 1, two labels, or proportions"
+
+    def allows(self, y: Floats) -> Bools:
+        return (y >= 0.0) & (y <= 1.0)
+
+    def mean(self, eta: Floats) -> Floats:
+        return special.expit(eta)
+
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        loss = -y * special.log_expit(eta) - (1.0 - y) * special.log_expit(-eta)
+        return 2.0 * (loss - special.entr(y) - special.entr(1.0 - y))
+
+    def rough_intercept(self, y: Floats, weights: Floats, offset: Floats) -> float:
+        share = np.clip(np.average(y, weights=weights), 1e-6, 1.0 - 1e-6)
+        return float(special.logit(share) - np.average(offset, weights=weights))
+
+
+class _Poisson(Family):
+    name = "poisson"
+    allowed = "counts or rates that are not negative"
+
+    def allows(self, y: Floats) -> Bools:
+        return y >= 0.0
+
+    def mean(self, eta: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(eta)
+
+    def deviance(self, y: Floats, eta: Floats) -> Floats:
+        return 2.0 * (self.mean(np.minimum(eta, 300.0)) - y * eta - y - special.entr(y))
+
+    def rough_intercept(self, y: Floats, weights: Floats, offset: Floats) -> float:
+        return float(np.log(weights @ y or 1e-6) - special.logsumexp(offset, b=weights))
+
+
+FAMILIES = {family.name: family for family in (Family(), _Binomial(), _Poisson())}
