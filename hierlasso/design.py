@@ -1,0 +1,206 @@
+"""The working scale: from variables to centred and scaled term columns, and back."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from hierlasso import terms as algebra
+from hierlasso.arrays import Bools, Floats, Ints
+from hierlasso.data.rows import Rows
+from hierlasso.data.sample import Sample
+from hierlasso.errors import DataError, listing, warn
+from hierlasso.monomials import MISSING, NO_PARENT, MonomialModel
+from hierlasso.terms import PAD
+
+FLAT = 1e-13  # A column whose spread is this share of its size varies by rounding alone.
+
+
+@dataclass(frozen=True)
+class Design:
+    """The candidate terms, and the affine maps that put them on the working scale.
+
+    A working variable is ``(x - center) / scale``. A working column is
+    ``(monomial - term_center) / term_scale``, where the monomial is in the working variables.
+    """
+
+    model: MonomialModel
+    intercept: bool
+    standardize: str
+    source: Ints  # Per symbol of the model, its row in `Rows.variables`.
+    center: Floats
+    scale: Floats
+    term_center: Floats
+    term_scale: Floats
+    notes: tuple[str, ...]  # What was dropped.
+
+    @classmethod
+    def learn(cls, sample: Sample, standardize: str) -> "Design":
+        """Drop what the data cannot tell apart, and scale the variables but not yet the terms."""
+        row = {name: i for i, name in enumerate(sample.encoding.names)}
+        profile = sample.profile
+        spread = np.sqrt(profile.scatter / profile.weight)
+        flat = (spread <= FLAT * np.abs(profile.mean)) | np.isnan(profile.values[:, 1])
+        typed = np.array([row[name] for name in sample.model.symbols], int)
+        model, notes = _prune(sample.model, sample.intercept, profile.values[typed], flat[typed])
+
+        source = np.array([row[name] for name in model.symbols], int)
+        mean, spread = profile.mean[source], np.where(flat, np.abs(profile.mean), spread)[source]
+        if standardize == "none":
+            mean, spread = np.zeros(len(source)), np.ones(len(source))
+        centred = _may_centre(model, sample.intercept and standardize != "none")
+        unscaled = np.zeros(len(model)), np.ones(len(model))
+        intercept = sample.intercept
+        return cls(model, intercept, standardize, source, mean * centred, spread, *unscaled, notes)
+
+    def with_terms_scaled(self, mean: Floats, spread: Floats) -> "Design":
+        """Add the maps of the terms, given each monomial's mean and standard deviation."""
+        if not np.isfinite(spread).all():
+            term = self.model.names(np.array([np.argmin(np.isfinite(spread))]))[0]
+            raise DataError(f"The term {term} overflows. Use smaller units or another standardize.")
+        scale = np.where(spread > 0.0, spread, 1.0) if self.standardize == "terms" else None
+        return replace(
+            self,
+            term_center=mean if self.intercept else self.term_center,
+            term_scale=self.term_scale if scale is None else scale,
+        )
+
+    def variables(self, rows: Rows, symbols: Ints | slice = slice(None)) -> Floats:
+        """The working variables, a row for each, and a last row of ones that padding selects."""
+        raw = rows.variables[self.source[symbols]]
+        out = np.ones((len(raw) + 1, len(rows)))
+        np.subtract(raw, self.center[symbols, None], out=out[:-1])
+        out[:-1] /= self.scale[symbols, None]
+        return out
+
+    def monomials(self, rows: Rows, terms: Ints) -> Floats:
+        """Some terms in the working variables, a row for each."""
+        symbols = self.model.variables_of(terms)
+        factors = self.model.factors[terms]
+        factors = np.where(factors == PAD, PAD, np.searchsorted(symbols, factors))
+        return multiply_out(self.variables(rows, symbols), factors)
+
+    def columns(self, rows: Rows, terms: Ints) -> Floats:
+        """Some working columns, a row for each."""
+        out = self.monomials(rows, terms)
+        out -= self.term_center[terms, None]
+        out /= self.term_scale[terms, None]
+        return out
+
+    def linear_predictors(
+        self, rows: Rows, terms: Ints, thetas: Floats, intercepts: Floats
+    ) -> Floats:
+        """A row of predictions, offset included, for each row of working coefficients."""
+        out = intercepts[:, None] + rows.offset
+        for block in rows.slices(len(terms)):
+            out[:, block] += thetas @ self.columns(rows.take(block), terms)
+        return out
+
+    def to_data_units(self, terms: Ints, centred: bool = False) -> tuple[Ints, sparse.csr_array]:
+        """The map from working coefficients to coefficients in the data's units.
+
+        It takes the intercept and then ``terms``, and gives the intercept and then the terms that
+        are returned with it, which include any that the expansion adds. With ``centred`` the
+        variables keep their working origin, so that none are added.
+        """
+        model = self.model
+        family = terms if centred else model.with_ancestors(terms)
+        size, places = len(family) + 1, np.searchsorted(family, terms) + 1
+        inverse, own = 1.0 / self.term_scale[terms], np.arange(1, len(terms) + 1)
+        entries = np.concatenate([[1.0], inverse, -self.term_center[terms] * inverse])
+        where = np.concatenate([[0], places, 0 * own]), np.concatenate([[0], own, own])
+        total = step = sparse.csr_array((entries, where), shape=(size, len(terms) + 1))
+        if not centred:  # Taylor's formula moves the origin. It ends at the model's degree.
+            derivative = self._derivative_towards_origin(family)
+            for order in range(1, model.factors.shape[1] + 1):
+                step = derivative @ step / order
+                total = total + step
+        units = np.append(self.scale, 1.0)[model.factors[family]].prod(axis=1)
+        return family, sparse.csr_array(sparse.diags_array(1.0 / np.append(1.0, units)) @ total)
+
+    def gains_terms(self, terms: Ints) -> bool:
+        """Whether expanding some terms in the data's units brings in others."""
+        shifted = np.append(self.center, 0.0)[self.model.factors[terms]] != 0.0
+        parents = self.model.parent_table[terms][shifted]
+        return not np.isin(parents[parents >= 0], terms).all()
+
+    def _derivative_towards_origin(self, family: Ints) -> sparse.csr_array:
+        factors, parents = self.model.factors[family], self.model.parent_table[family]
+        rates = np.append(-self.center / self.scale, 0.0)[factors] * algebra.powers(factors)
+        is_linear = (algebra.degrees(factors) == 1)[:, None]
+        child, column = np.nonzero((rates != 0.0) & ((parents >= 0) | is_linear))
+        parent = np.searchsorted(family, parents[child, column]) + ~is_linear[child, 0]
+        size = len(family) + 1
+        return sparse.csr_array((rates[child, column], (parent, child + 1)), shape=(size, size))
+
+
+def multiply_out(variables: Floats, factors: Ints) -> Floats:
+    """The values of monomials, a row for each. The last row of ``variables`` holds ones."""
+    out = (
+        variables[factors[:, -1]]
+        if factors.shape[1]
+        else np.ones((len(factors), variables.shape[1]))
+    )
+    with np.errstate(over="ignore", invalid="ignore"):
+        for column in factors.T[:-1]:
+            out *= variables[column]
+    return out
+
+
+def _may_centre(model: MonomialModel, wanted: bool) -> Bools:
+    """Which variables can be centred without leaving the span of the terms. Warn of the rest."""
+    centred = np.full(len(model.symbols), wanted)
+    blocked = np.unique(model.factors[model.parent_table == MISSING])
+    if len(blocked):
+        centred[blocked] = False
+        names = listing([model.symbols[v] for v in blocked])
+        effect = f" So that the fit stays within them, {names} will not be centred." * wanted
+        warn(
+            f"The formula lacks parents of its terms: {model.spell_missing()}. Exactly the terms "
+            f"given are fitted.{effect} For a hierarchical model, add the missing terms."
+        )
+    return centred
+
+
+def _prune(
+    model: MonomialModel, intercept: bool, values: Floats, flat: Bools
+) -> tuple[MonomialModel, tuple[str, ...]]:
+    """The model without constant variables and redundant powers, and notes that name them."""
+    n_values = np.where(flat, 1, (~np.isnan(values)).sum(axis=1))
+    has_zero = (values == 0.0).any(axis=1)
+    if (n_values > model.factors.shape[1]).all():
+        return model, ()
+    useless = flat & (intercept | has_zero)
+    constant = np.append(useless, False)[model.factors].sum(axis=1) > 0
+    redundant = _redundant_powers(model, intercept, n_values, has_zero) & ~constant
+
+    def named(dropped: Bools) -> str:
+        terms = model.in_order(np.flatnonzero(dropped))
+        return listing(model.names(terms[:8]) + [""] * (len(terms) - 8))
+
+    notes = []
+    if constant.any():
+        variables = listing([model.symbols[v] for v in np.flatnonzero(useless)])
+        notes.append(f"Dropped {named(constant)}, because these data have a constant {variables}.")
+    if redundant.any():
+        notes.append(
+            f"Dropped {named(redundant)}: with so few distinct values, lower powers say the same."
+        )
+    kept = ~(constant | redundant)
+    return model if kept.all() else model.with_factors(model.factors[kept]), tuple(notes)
+
+
+def _redundant_powers(model: MonomialModel, intercept: bool, n_values: Ints, zero: Bools) -> Bools:
+    """On m values, x^m is a mix of lower powers. Mark the terms whose model has all of those."""
+    factors = model.factors
+    term, column = np.nonzero(algebra.powers(factors) >= np.append(n_values, 99)[factors])
+    variable = factors[term, column]
+    steps = n_values[variable] - zero[variable]  # With 0 among the values, x^0 is not needed.
+    lower, possible = term.copy(), np.ones(len(term), bool)
+    for step in range(steps.max(initial=0)):
+        going = possible & (step < steps)
+        place = np.argmax(factors[lower] == variable[:, None], axis=1)
+        parent = model.parent_table[lower, place]
+        possible &= ~going | (parent >= 0) | ((parent == NO_PARENT) & intercept)
+        lower = np.where(going & (parent >= 0), parent, lower)
+    return np.isin(np.arange(len(model)), term[possible])

@@ -1,0 +1,108 @@
+"""Least squares from moments. After one pass over the rows, their number no longer matters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial, reduce
+
+import numpy as np
+
+from hierlasso.arrays import Floats, Ints
+from hierlasso.data.rows import Rows
+from hierlasso.design import Design
+from hierlasso.folds import Fold
+from hierlasso.hierarchy import Hierarchy
+from hierlasso.moments import Moments
+from hierlasso.routes.route import Route, Split, least_squares
+from hierlasso.solver.interface import PathSolver, Solution, stack
+from hierlasso.solver.paper import OrthantSolver
+from hierlasso.solver.solver import Solver
+
+_KEPT_ENTRIES = 3e7  # Beyond this, the folds' moments are computed when needed, in a second pass.
+
+
+@dataclass(frozen=True)
+class MomentRoute:
+    """A `Route` that holds the moments of every term."""
+
+    design: Design
+    held: Moments
+    is_fold: bool = False
+
+    @property
+    def weight(self) -> float:
+        """The sum of the rows' weights."""
+        return self.held.weight
+
+    def solver(self, hierarchy: Hierarchy, method: str, stop: Ints) -> PathSolver:
+        """A solver for these rows."""
+        diagram, squares = hierarchy.diagram(), self.held.squares(self.design.intercept)
+        if method in ("exact", "relaxed") or not len(squares.linear):
+            return Solver(diagram, squares, exact=method != "relaxed", stop=stop)
+        neighbors = method == "neighbors"
+        return OrthantSolver(diagram, squares, neighbors=neighbors, lenient=self.is_fold, stop=stop)
+
+    def refit(self, terms: Ints) -> Solution:
+        """Fit some terms by least squares."""
+        return least_squares(self.moments(terms).squares(self.design.intercept), terms)
+
+    def gradient(self, solution: Solution) -> Floats:
+        """The product of each working column with the residuals."""
+        squares = self.held.squares(self.design.intercept)
+        return squares.linear - solution.theta @ squares.gram[solution.terms]
+
+    def deviances(self, solutions: Sequence[Solution]) -> Floats:
+        """The residual sum of squares of each solution."""
+        terms, thetas, intercepts = stack(solutions)
+        return self.moments(terms).squared_errors(thetas, intercepts)
+
+    def moments(self, terms: Ints) -> Moments:
+        """The moments of some working columns."""
+        return self.held.select(terms)
+
+    def like(self, rows: Rows) -> "MomentRoute":
+        """Other rows on the same scale."""
+        return MomentRoute(self.design, all_moments(self.design, rows), is_fold=True)
+
+    def without(self, part: "MomentRoute") -> tuple[Route, Route]:
+        """The training and test rows of the fold that tests on ``part``."""
+        return MomentRoute(self.design, self.held - part.held, is_fold=True), part
+
+
+def all_moments(design: Design, rows: Rows) -> Moments:
+    """The moments of every term."""
+    return Moments.of(design, rows, np.arange(len(design.model)))
+
+
+def from_parts(design: Design, parts: Sequence[Moments]) -> tuple[MomentRoute, list[Split]]:
+    """Scale the terms, given the monomials' moments in parts, and make each part a fold."""
+    total = reduce(Moments.__add__, parts).without_noise()
+    spread = np.sqrt(np.diag(total.scatter)[:-1] / total.weight)
+    design = design.with_terms_scaled(total.mean[:-1], spread)
+    terms = np.arange(len(design.model))
+    route = MomentRoute(design, total.scaled(design, terms))
+
+    def split(part: Moments) -> tuple[Route, Route]:
+        return route.without(MomentRoute(design, part.scaled(design, terms)))
+
+    return route, [partial(split, part) for part in parts]
+
+
+def from_rows(design: Design, rows: Rows, folds: Sequence[Fold]) -> tuple[Route, list[Split]]:
+    """The route of all rows, and the folds' splits."""
+    if len(folds) * len(design.model) ** 2 <= _KEPT_ENTRIES and _is_partition(folds, len(rows)):
+        return from_parts(design, [all_moments(design, rows.take(fold.test)) for fold in folds])
+    route, _ = from_parts(design, [all_moments(design, rows)])
+
+    def split(fold: Fold) -> tuple[Route, Route]:
+        test = route.like(rows.take(fold.test))
+        if fold.train is None:
+            return route.without(test)
+        return route.like(rows.take(fold.train)), test
+
+    return route, [partial(split, fold) for fold in folds]
+
+
+def _is_partition(folds: Sequence[Fold], n: int) -> bool:
+    if not folds or any(fold.train is not None for fold in folds):
+        return False
+    return bool((np.bincount(np.concatenate([f.test for f in folds]), minlength=n) == 1).all())

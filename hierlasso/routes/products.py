@@ -1,0 +1,67 @@
+"""The product of a vector with every term's column, without building those columns.
+
+Terms that differ only in their last variable share a *stem*. With the stems' values as the columns
+of P, all products are entries of ``P' diag(r) Z``. At degree two, P is Z itself.
+"""
+
+import numpy as np
+
+from hierlasso.arrays import Floats, Ints
+from hierlasso.data.rows import Rows
+from hierlasso.design import FLAT, Design, multiply_out
+
+_STEMS_AT_ONCE = 256
+
+
+class Products:
+    """A plan for the terms of one model."""
+
+    def __init__(self, factors: Ints) -> None:
+        is_first = np.append(True, (factors[1:, :-1] != factors[:-1, :-1]).any(axis=1))
+        first = np.flatnonzero(is_first[: len(factors)])
+        stem_of = np.cumsum(is_first) - 1
+        self._size = len(factors)
+        self._groups = []
+        for i in range(0, len(first), _STEMS_AT_ONCE):
+            stop = first[i + _STEMS_AT_ONCE] if i + _STEMS_AT_ONCE < len(first) else len(factors)
+            terms = slice(first[i], stop)
+            last = factors[terms, -1]
+            low, high = last.min(), last.max() + 1
+            entries = (stem_of[terms] - i) * (high - low) + (last - low)
+            stems = factors[first[i : i + _STEMS_AT_ONCE], :-1]
+            self._groups.append((terms, stems, slice(low, high), entries))
+
+    def of_monomials(self, design: Design, rows: Rows, vector: Floats, power: int = 1) -> Floats:
+        """The product of ``vector`` with each monomial, raised to a power."""
+        out = np.zeros(self._size)
+        for block in rows.slices(len(design.source)):
+            variables = design.variables(rows.take(block))
+            variables = variables if power == 1 else variables**power
+            for terms, stems, last, entries in self._groups:
+                weighted = multiply_out(variables, stems)
+                weighted *= vector[block]
+                out[terms] += (weighted @ variables[last].T).take(entries)
+        return out
+
+    def of_columns(self, design: Design, rows: Rows, vector: Floats) -> Floats:
+        """The product of ``vector`` with each working column."""
+        out = self.of_monomials(design, rows, vector)
+        out -= design.term_center * vector.sum()
+        out /= design.term_scale
+        return out
+
+    def means_and_spreads(self, design: Design, rows: Rows) -> tuple[Floats, Floats]:
+        """The weighted mean and standard deviation of each monomial."""
+        share = rows.weights / rows.weights.sum()
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean, square = (self.of_monomials(design, rows, share, power) for power in (1, 2))
+            variance = square - mean**2
+        # Where that difference cancels, go back to the column itself.
+        doubtful = np.flatnonzero(variance < 1e-4 * square)
+        variance[doubtful] = 0.0
+        for terms in np.split(doubtful, range(1024, len(doubtful), 1024)):
+            for block in rows.slices(len(terms)) if len(terms) else ():
+                deviations = design.monomials(rows.take(block), terms) - mean[terms, None]
+                variance[terms] += np.square(deviations) @ share[block]
+        spread = np.sqrt(variance)
+        return mean, np.where(spread <= FLAT * np.abs(mean), 0.0, spread)

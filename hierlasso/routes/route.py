@@ -1,0 +1,62 @@
+"""What the path and the selection need from a set of rows, however it is held."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+from scipy import linalg
+
+from hierlasso.arrays import Floats, Ints
+from hierlasso.data.rows import Rows
+from hierlasso.design import Design
+from hierlasso.hierarchy import Hierarchy
+from hierlasso.moments import Moments
+from hierlasso.solver.interface import PathSolver, Solution, Squares
+
+NO_TERMS: Ints = np.empty(0, np.int64)
+
+
+class Route(Protocol):
+    """A set of rows on the working scale."""
+
+    @property
+    def design(self) -> Design:
+        """The working scale."""
+
+    @property
+    def weight(self) -> float:
+        """The sum of the rows' weights."""
+
+    def solver(self, hierarchy: Hierarchy, method: str, stop: Ints) -> PathSolver:
+        """A solver for these rows. Setting ``stop[0]`` interrupts it."""
+
+    def refit(self, terms: Ints) -> Solution:
+        """Fit some terms without penalty or constraints."""
+
+    def gradient(self, solution: Solution) -> Floats:
+        """The product of each working column with the solution's weighted residuals."""
+
+    def deviances(self, solutions: Sequence[Solution]) -> Floats:
+        """The deviance of each solution, which for least squares is its residual sum of squares."""
+
+    def moments(self, terms: Ints) -> Moments:
+        """The moments of some working columns."""
+
+    def like(self, rows: Rows) -> "Route":
+        """Other rows on the same scale."""
+
+
+# A fold's training and test rows. They are made on demand, since each may be large.
+Split = Callable[[], tuple[Route, Route]]
+
+
+def least_squares(squares: Squares, terms: Ints) -> Solution:
+    """The fit of all the columns of ``squares``; if they are dependent, the shortest one."""
+    gram, linear, _, means = squares
+    norm = np.sqrt(np.where(np.diag(gram) > 0.0, np.diag(gram), 1.0))
+    theta, rank = np.zeros(len(terms)), 0
+    if len(terms):
+        correlation = gram / np.outer(norm, norm)
+        theta, _, rank, _ = linalg.lstsq(correlation, linear / norm, 1e-13, lapack_driver="gelsy")
+    theta = theta / norm
+    return Solution(terms, theta, float(means[-1] - means[:-1] @ theta), int(rank))
