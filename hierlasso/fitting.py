@@ -1,0 +1,168 @@
+"""`fit`: from a formula and a table to results."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hierlasso.data.sample import Request, Sample
+from hierlasso.data.table import Table
+from hierlasso.design import Design
+from hierlasso.errors import DataError
+from hierlasso.frames import Frame
+from hierlasso.hierarchy import Hierarchy, Weight
+from hierlasso.options import read_options
+from hierlasso.problem import Problem, lambda_grid, penalty_factors
+from hierlasso.results.results import Results, chosen_results
+from hierlasso.routes.route import Route
+from hierlasso.selection import choose
+
+
+def fit(
+    formula: str,
+    data: Any,
+    *,
+    hierarchy: str | None = "S",
+    w: Weight | Sequence[Weight] = None,
+    method: str = "exact",
+    lam: ArrayLike | None = None,
+    n_lambdas: int = 60,
+    lambda_min_ratio: float | None = None,
+    select: str = "cv",
+    score: str = "penalized",
+    cv: Any = 10,
+    seed: int = 0,
+    validation: Any = None,
+    standardize: str = "terms",
+    max_nodes: int | None = None,
+    missing: str = "drop",
+    family: str = "gaussian",
+    weights: str | ArrayLike | None = None,
+    offset: str | ArrayLike | None = None,
+    penalty_factor: Mapping[str, float] | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Results:
+    """Fit a lasso that keeps a polynomial model hierarchical, and choose its penalty.
+
+    At each λ this minimises ``½‖y − Xθ‖² + λ‖θ‖₁`` subject to ``A|θ| ≥ 0``, where X holds the
+    terms on the working scale and A is given by `constraints`. Other families have half their
+    deviance in place of the first part. There is no factor 1/n.
+
+    Parameters
+    ----------
+    formula : str
+        The response and the candidate terms, as in ``"y ~ x1*x2 + x1^2"`` or
+        ``"y ~ poly(., degree=2)"``. A formula can run any Python, so it must be one you trust.
+    data : DataFrame or mapping
+        A pandas, polars or Dask DataFrame, or a dict of columns. It is never changed.
+    hierarchy : {"S", "H", "W", None}, default "S"
+        ``"S"`` (or ``"strong"``) limits the sum of each term's children, and ``"H"`` each child
+        by itself; under both, a term needs all its parents. ``"W"`` (or ``"weak"``) limits each
+        term by the sum of its parents, so that it needs one. None is the plain lasso.
+    w : {"B", "A"}, float, mapping or list, optional
+        The weight in the constraints. Under S a larger one is looser, and the default ``"B"`` is
+        each term's number of children. Under W a larger one is tighter; the default is 1, and
+        ``"A"`` is each term's number of parents. A mapping sets the weights of some terms and
+        leaves the default for the rest. The values in a list are chosen among together with λ.
+    method : {"exact", "relaxed", "neighbors", "orthant"}, default "exact"
+        ``"exact"`` finds the minimum and proves it. ``"relaxed"`` solves a convex relaxation,
+        which may break the hierarchy. The other two are the paper's searches of the
+        least-squares orthant, with and without its neighbours; they may miss the minimum.
+    lam : float or array_like, optional
+        The values of λ, in any order. One number skips the selection. By default they fall
+        geometrically from the largest absolute entry of ``X'y``.
+    n_lambdas : int, default 60
+        The length of the default grid.
+    lambda_min_ratio : float, optional
+        The default grid's last value over its first: 1e-4 if there are more rows than terms, and
+        1e-2 otherwise.
+    select : {"cv", "cv1se", "aicc", "bic", "validation"}, default "cv"
+        How λ is chosen. ``"cv1se"`` takes the largest λ within one standard error of the best.
+    score : {"penalized", "refit"}, default "penalized"
+        Whether each λ is judged by its own coefficients or by an unpenalised refit of its terms.
+    cv : int, str, array_like or splitter, default 10
+        A number of folds, a fold label per row, the name of a column of such labels, a
+        scikit-learn splitter, or a list of pairs of training and test positions.
+    seed : int, default 0
+        Decides the folds. The global random state is neither read nor changed.
+    validation : DataFrame or mapping, optional
+        Rows on which to score each λ. It implies ``select="validation"``.
+    standardize : {"terms", "variables", "none"}, default "terms"
+        The working scale. ``"variables"`` centres and scales the variables, and ``"terms"`` then
+        also scales each term's column. The columns are centred in every case.
+    max_nodes : int, optional
+        The most nodes that the exact search visits at each λ. By default a fixed amount of
+        arithmetic is shared out instead. A search that is cut short reports its gap.
+    missing : {"drop", "raise"}, default "drop"
+        What to do with rows that lack a value that the fit needs.
+    family : {"gaussian", "binomial", "poisson"}, default "gaussian"
+        The distribution of the response, with the identity, logit or log link.
+    weights : str or array_like, optional
+        A column's name, or a weight per row. Whole numbers count as repeated rows.
+    offset : str or array_like, optional
+        A fixed part of the linear predictor: a column's name, an expression such as
+        ``"log(exposure)"``, or a value per row.
+    penalty_factor : mapping, optional
+        Factors of λ for some terms; the rest have 1. A term with 0 is unpenalised, though still
+        subject to the hierarchy.
+    n_jobs : int, optional
+        How many threads run the folds, by joblib's convention. It never changes the result.
+    progress : bool, optional
+        Whether to show a progress bar. By default long work shows one in a terminal or notebook.
+
+    Returns
+    -------
+    Results
+        The chosen model, with the whole path.
+
+    Raises
+    ------
+    FormulaError, DataError, ArgumentError
+        For bad input. All are subclasses of `HierLassoError`, and so of ValueError.
+
+    Examples
+    --------
+    >>> import hierlasso
+    >>> toy = hierlasso.datasets.load_toy()
+    >>> res = hierlasso.fit("y ~ x1*x2 + x1*x3", toy, lam=2.0)
+    >>> res.selected, res.optimal
+    (['x2'], True)
+    """
+    options = read_options(**locals())
+    fold_column = cv if isinstance(cv, str) else None
+    request = Request(formula, options.family, weights, offset, fold_column, options.missing)
+
+    source = _open(request, data)
+    sample = source.sample
+    design = Design.learn(sample, options.standardize)
+    hierarchies = [
+        Hierarchy.on(design.model, options.hierarchy, v, sample.model) for v in options.ws
+    ]
+    factors = penalty_factors(penalty_factor, design.model, sample.model)
+
+    needs_folds = options.select in ("cv", "cv1se")
+    route, splits = source.open_route(design, options, cv if needs_folds else None)
+    held_out = _held_out(validation, sample, route, options.missing)
+
+    problems = [Problem(route, h, options.method, factors, options.max_nodes) for h in hierarchies]
+    lambdas = lambda_grid(route, factors, options, sample.profile.size)
+    choice = choose(problems, lambdas, options, sample.profile.size, splits, held_out)
+    return chosen_results(sample, options, choice)
+
+
+def _open(request: Request, data: Any) -> Any:
+    if hasattr(data, "to_delayed") and hasattr(data, "columns"):
+        from hierlasso.partitions import Partitions
+
+        return Partitions(request, data)
+    return Frame(request, data)
+
+
+def _held_out(validation: Any, sample: Sample, route: Route, missing: str) -> Route | None:
+    if validation is None:
+        return None
+    rows, _ = sample.encoding.read(Table(validation, "validation"), missing)
+    if not len(rows):
+        raise DataError("validation has no rows to use.")
+    return route.like(rows)

@@ -1,0 +1,40 @@
+"""What all the plots share."""
+
+from typing import Any
+
+# The colours of Okabe and Ito, which stay distinct under colour blindness, without their yellow.
+BLUE, VERMILION = "#0072B2", "#D55E00"
+COLOURS = [BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+GREY, LIGHT_GREY = "#666666", "#C8C8C8"
+
+# For any text that users wrote, so that a dollar sign is not taken for mathematics.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def line_style(i: int) -> dict[str, Any]:
+    """The look of the i-th curve."""
+    dashes = ["-", "--", ":", "-."]
+    return {"color": COLOURS[i % len(COLOURS)], "linestyle": dashes[i // len(COLOURS) % 4]}
+
+
+def axes(ax: Any, size: tuple[float, float] = (7.5, 4.8)) -> Any:
+    """The given axes, or those of a new figure."""
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError("Plots need matplotlib: install hierlasso's 'plot' extra.") from None
+    ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def figure_of(ax: Any) -> Any:
+    """The whole figure, even if the axes are in a subfigure."""
+    return ax.figure.figure
+
+
+def shorten(name: str, most: int = 40) -> str:
+    """A label that leaves room for the plot."""
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[1 - most // 2 :]}"

@@ -1,0 +1,103 @@
+"""The coefficients and the selection score against λ."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from hierlasso.arrays import Floats
+from hierlasso.plots import canvas
+from hierlasso.plots.canvas import BLUE, GREY, LIGHT_GREY, PLAIN
+from hierlasso.results.fitted import Fitted
+from hierlasso.solver.interface import stack
+
+_MOST_LABELS = 14
+
+
+def plot_path(fitted: Fitted, ax: Any) -> Any:
+    """One curve per term. Those that are largest at this λ get a colour and a label."""
+    ax, path, model = canvas.axes(ax), fitted.choice.path, fitted.design.model
+    terms, thetas, _ = stack([*path.solutions, fitted.solution])
+    thetas, here = thetas[:-1], thetas[-1]
+    ranked = np.lexsort((-np.abs(thetas).max(axis=0), -np.abs(here)))
+    named, others = ranked[:_MOST_LABELS], ranked[_MOST_LABELS:]
+    marker = "o" if len(path.lambdas) < 3 else None
+    ax.axhline(0.0, color=GREY, linewidth=0.6)
+    if len(others):
+        ax.plot(path.lambdas, thetas[:, others], color=LIGHT_GREY, linewidth=0.6, marker=marker)
+    for i, j in enumerate(named):
+        ax.plot(path.lambdas, thetas[:, j], linewidth=1.5, marker=marker, **canvas.line_style(i))
+    _lambda_axis(ax, fitted)
+    ax.set_ylabel("coefficient on the working scale")
+
+    low, high = ax.get_ylim()
+    heights = _spread_out((thetas[-1, named] - low) / (high - low), 0.05)
+    for i, (j, name) in enumerate(zip(named, model.names(terms[named]), strict=True)):
+        colour = canvas.line_style(i)["color"]
+        ax.annotate(
+            canvas.shorten(name),
+            (path.lambdas[-1], thetas[-1, j]),
+            (1.04, heights[i]),
+            textcoords="axes fraction",
+            va="center",
+            fontsize=9,
+            color=colour,
+            arrowprops={"arrowstyle": "-", "color": colour, "linewidth": 0.5, "relpos": (0, 0.5)},
+            **PLAIN,
+        )
+    if len(others):
+        ax.set_title(f"The {len(named)} largest at the marked λ are named", fontsize=9, color=GREY)
+    return canvas.figure_of(ax)
+
+
+def plot_scores(fitted: Fitted, ax: Any) -> Any:
+    """The score of each λ, with the number of terms along the top."""
+    path = fitted.choice.path
+    ax, scores = canvas.axes(ax), np.where(np.isfinite(path.scores), path.scores, np.nan)
+    errors = path.errors if np.isfinite(path.errors).any() else None
+    ax.errorbar(
+        path.lambdas,
+        scores,
+        errors,
+        fmt="o",
+        markersize=3.5,
+        color=BLUE,
+        ecolor=GREY,
+        elinewidth=0.7,
+    )
+    _lambda_axis(ax, fitted)
+    ax.set_ylabel(fitted.score_name + ("" if errors is None else " ± one standard error"))
+    if np.isnan(scores).all():
+        ax.set_yticks([])
+        ax.text(0.5, 0.9, "No λ has a score.", ha="center", transform=ax.transAxes)
+    elif np.nanmax(scores) > 20 * np.nanmin(scores) > 0:
+        ax.set_yscale("log")
+    top = ax.secondary_xaxis("top")
+    shown = np.unique(np.linspace(0, len(path.lambdas) - 1, 10).round().astype(int))
+    top.set_xticks(path.lambdas[shown], [str(len(path.solutions[i].terms)) for i in shown])
+    top.set_xticks([], minor=True)
+    top.set_xlabel("terms kept")
+    return canvas.figure_of(ax)
+
+
+def _lambda_axis(ax: Any, fitted: Fitted) -> None:
+    """A logarithmic axis that falls to the right, so that models grow as one reads."""
+    values = np.append(fitted.choice.path.lambdas, fitted.lam)
+    positive = values[values > 0.0]
+    if len(positive) == len(values):
+        ax.set_xscale("log")
+    elif len(positive):
+        ax.set_xscale("symlog", linthresh=positive.min(), linscale=0.3)
+    ax.axvline(fitted.lam, color="black", linestyle="--", linewidth=0.9)
+    ax.margins(x=0.01)
+    ax.xaxis.set_inverted(True)
+    ax.set_xlabel(f"λ (dashed: {'chosen, ' if fitted.was_chosen else ''}{fitted.lam:.3g})")
+
+
+def _spread_out(wanted: Floats, gap: float) -> Floats:
+    """The heights in [0, 1] that are closest to the wanted ones and at least ``gap`` apart."""
+    order, steps = np.argsort(wanted), gap * np.arange(len(wanted))
+    heights = np.empty(len(wanted))
+    if len(wanted):
+        heights[order] = isotonic_regression(wanted[order] - steps).x.clip(0, 1 - steps[-1]) + steps
+    return heights

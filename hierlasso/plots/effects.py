@@ -1,0 +1,97 @@
+"""The fitted mean against one or two columns, with the others held still."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hierlasso.arrays import Floats
+from hierlasso.data.encoding import Span
+from hierlasso.errors import ArgumentError, listing, nearest
+from hierlasso.plots import canvas
+from hierlasso.plots.canvas import GREY, PLAIN
+from hierlasso.results.fitted import Fitted
+
+
+def plot_effect(fitted: Fitted, a: str, b: str | None, ax: Any) -> Any:
+    """A curve, a curve per level, or contours."""
+    spans = fitted.sample.encoding.spans
+    columns = [_column(fitted, name) for name in ([a] if b is None else [a, b])]
+    if len(set(columns)) < len(columns):
+        raise ArgumentError(f"plot_effect needs two different columns, but got {a!r} twice.")
+    columns.sort(key=lambda column: spans[column].levels is not None)  # A number goes across.
+    across, *second = columns
+    grids = [_grid(spans[column]) for column in columns]
+    means = _means(fitted, columns, grids)
+    label = f"fitted {fitted.sample.encoding.response.name}"
+    if fitted.options.family == "binomial":
+        classes = fitted.sample.encoding.classes or (0, 1)
+        label = f"fitted P({fitted.sample.encoding.response.name} = {classes[1]})"
+
+    ax = canvas.axes(ax, (6.5, 4.5))
+    if second and spans[second[0]].levels is None:
+        filled = ax.contourf(*grids, means.T, levels=12, cmap="cividis")
+        ax.figure.colorbar(filled, ax=ax).set_label(label, **PLAIN)
+        label = second[0]
+    else:
+        lines = _curves(ax, spans[across], grids[0], means.reshape(len(grids[0]), -1))
+        if second:
+            legend = ax.legend(lines, list(map(str, grids[1])), title=second[0], frameon=False)
+            for text in (legend.get_title(), *legend.get_texts()):
+                text.set(**PLAIN)
+    ax.set_xlabel(across, **PLAIN)
+    ax.set_ylabel(label, **PLAIN)
+    held = [name for name in spans if name not in columns]
+    if held:
+        kinds = {"means" if spans[name].levels is None else "commonest levels" for name in held}
+        ax.set_title(
+            f"Other columns at their {' or '.join(sorted(kinds)[::-1])}", fontsize=9, color=GREY
+        )
+    return canvas.figure_of(ax)
+
+
+def _column(fitted: Fitted, name: str) -> str:
+    """The column meant by its own name, or by that of a variable computed from it alone."""
+    encoding = fitted.sample.encoding
+    for predictor in encoding.predictors:
+        columns = predictor.source.expression.columns
+        if name not in encoding.spans and name in (predictor.source.name, *predictor.names):
+            name = columns[0] if len(columns) == 1 else name
+    if not isinstance(name, str) or name not in encoding.spans:
+        hint = nearest(str(name), encoding.spans) or f" It uses {listing(list(encoding.spans))}."
+        raise ArgumentError(
+            f"plot_effect needs a column that the formula uses, not {name!r}.{hint}"
+        )
+    if encoding.spans[name].levels is None and np.isnan(encoding.spans[name].low):
+        raise ArgumentError(f"plot_effect cannot vary {name!r}, which holds dates.")
+    return name
+
+
+def _grid(span: Span) -> Any:
+    if span.levels is not None:
+        return np.array(span.levels, dtype=object)
+    margin = 0.0 if span.high > span.low else 0.01 * abs(span.low) or 1.0
+    return np.linspace(span.low - margin, span.high + margin, 60)
+
+
+def _means(fitted: Fitted, columns: list[str], grids: list[Any]) -> Floats:
+    """The fitted mean at each combination, with no offset."""
+    mesh = np.meshgrid(*grids, indexing="ij")
+    held = {name: span.typical for name, span in fitted.sample.encoding.spans.items()}
+    varied = {column: values.ravel() for column, values in zip(columns, mesh, strict=True)}
+    return (
+        fitted.predict(pd.DataFrame(held | varied), "mean", 0.0).to_numpy().reshape(mesh[0].shape)
+    )
+
+
+def _curves(ax: Any, span: Span, grid: Any, means: Floats) -> list[Any]:
+    look = {}
+    if span.levels is not None:
+        ax.set_xticks(range(len(grid)), list(map(str, grid)), **PLAIN)
+        if sum(len(str(level)) + 2 for level in grid) > 60:
+            for label in ax.get_xticklabels():
+                label.set(rotation=35, ha="right")
+        grid, look = np.arange(len(grid)), {"marker": "o", "linewidth": 0.6 * (means.shape[1] > 1)}
+    return [
+        ax.plot(grid, mean, **canvas.line_style(i), **look)[0] for i, mean in enumerate(means.T)
+    ]

@@ -1,0 +1,98 @@
+"""The fitted polynomial as Python."""
+
+import ast
+import keyword
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from hierlasso.data.encoding import OFFSET
+from hierlasso.data.predictors import Predictor
+from hierlasso.data.sources import Source
+from hierlasso.errors import HierLassoError
+from hierlasso.formula.expressions import FUNCTIONS
+from hierlasso.results.fitted import Fitted, in_data_units
+from hierlasso.terms import PAD
+
+
+def spell_equation(fitted: Fitted) -> str:
+    """The linear predictor as one expression."""
+    design, encoding = fitted.design, fitted.sample.encoding
+    terms, values, intercept = in_data_units(design, [fitted.solution])
+    owner = [(p, i) for p in encoding.predictors for i in range(len(p.names))]
+    parts = [repr(float(intercept[0]))] if design.intercept else []
+    for factors, value in zip(design.model.factors[terms], values[0].tolist(), strict=True):
+        rows, powers = np.unique(design.source[factors[factors != PAD]], return_counts=True)
+        variables = [_variable(*owner[row]) for row in rows]
+        raised = [v if k == 1 else f"{v}**{k}" for v, k in zip(variables, powers, strict=True)]
+        parts.append(f"{'-' if value < 0 else '+'} {'*'.join([repr(abs(value)), *raised])}")
+    if encoding.offset:
+        is_array = encoding.offset.expression.columns == (OFFSET,)
+        parts.append(f"+ {'offset' if is_array else _code(encoding.offset)}")
+    return " ".join(parts).removeprefix("+ ") or "0.0"
+
+
+def _variable(predictor: Predictor, i: int) -> str:
+    code = _code(predictor.source)
+    if predictor.levels is None or predictor.coding is None:
+        return code if len(predictor.names) == 1 else f"np.asarray({code})[:, {i}]"
+    tests = [
+        f"({code} == {level!r})" if value == 1.0 else f"{value!r}*({code} == {level!r})"
+        for level, value in zip(predictor.levels, predictor.coding[i].tolist(), strict=True)
+        if value
+    ]
+    return tests[0] if len(tests) == 1 else f"({' + '.join(['0.0', *tests])})"
+
+
+def _code(source: Source) -> str:
+    """An expression as plain Python that binds tighter than a power."""
+    node = ast.parse(source.expression.code, mode="eval").body
+    if isinstance(node, ast.Call) and ast.unparse(node.func) == "C":
+        node = node.args[0]
+    node = _Plain(source).visit(node)
+    code = ast.unparse(node) if isinstance(node, ast.Name | ast.Call) else f"({ast.unparse(node)})"
+    names = {column: _column(column) for column in source.expression.columns}
+    return replace(source.expression, code=code).spell(names)
+
+
+def _column(name: str) -> str:
+    is_bare = name.isidentifier() and name == unicodedata.normalize("NFKC", name)
+    return name if is_bare and not keyword.iskeyword(name) and name != "np" else f"data[{name!r}]"
+
+
+class _Plain(ast.NodeTransformer):
+    """Replaces the functions that only formulas know."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        constant = self._source.borrowed.get(node.id)
+        if isinstance(constant, int | float | str):
+            return _parse("({})", [repr(np.asarray(constant).item())])
+        known = node.id in FUNCTIONS and FUNCTIONS[node.id] is getattr(np, node.id, None)
+        return _parse("np.{}", [node.id]) if known else node
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        state = self._source.state.get(re.sub(r"\s+", " ", ast.unparse(node)))
+        self.generic_visit(node)
+        function, operands = ast.unparse(node.func), [ast.unparse(arg) for arg in node.args]
+        if function in ("I", "exp10"):
+            return _parse("{}" if function == "I" else "10.0**({})", operands)
+        if state is None:
+            return node
+        if function not in ("center", "scale", "standardize"):
+            raise HierLassoError(
+                f"{self._source.name} is computed from the fitted data, and cannot be written as "
+                "plain Python. Use predict."
+            )
+        center, scale = (state.get(key) for key in ("center", "scale"))
+        numbers = [repr(float(center or 0.0)), repr(float(scale or 1.0))]
+        return _parse("(({}) - ({})) / {}", [operands[0], *numbers])
+
+
+def _parse(template: str, parts: Sequence[str]) -> ast.expr:
+    return ast.parse(template.format(*parts), mode="eval").body

@@ -1,0 +1,79 @@
+"""The solutions at every λ, as tables."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from hierlasso.arrays import Floats
+from hierlasso.results.fitted import in_data_units, relative_gap
+from hierlasso.selection import Choice
+from hierlasso.solver.interface import stack
+
+
+class Path:
+    """The solutions at every λ of a fit, for the chosen w. Get it from `Results.path`."""
+
+    def __init__(self, choice: Choice) -> None:
+        self._path, self._null_deviance = choice.path, choice.null_deviance
+        self._design = choice.path.problem.route.design
+
+    def __len__(self) -> int:
+        return len(self._path.lambdas)
+
+    def __repr__(self) -> str:
+        return f"<Path of {len(self)} values of λ from {self.lambdas[0]:g} to {self.lambdas[-1]:g}>"
+
+    @property
+    def lambdas(self) -> Floats:
+        """The values of λ, descending."""
+        return self._path.lambdas.copy()
+
+    @cached_property
+    def params(self) -> pd.DataFrame:
+        """Coefficients in the data's units: a row per λ, and each term that is ever non-zero."""
+        terms, values, intercepts = in_data_units(self._design, self._path.solutions)
+        frame = self._frame(values, self._design.model.names(terms))
+        if self._design.intercept:
+            frame.insert(0, "Intercept", intercepts)
+        return frame
+
+    @cached_property
+    def std_params(self) -> pd.DataFrame:
+        """The same on the working scale, without the intercept."""
+        terms, thetas, _ = stack(self._path.solutions)
+        shown = self._design.model.in_order(terms)
+        return self._frame(
+            thetas[:, np.searchsorted(terms, shown)], self._design.model.names(shown)
+        )
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row per λ.
+
+        The columns are ``lam``; ``size``, ``n_variables`` and ``df``, the numbers of terms,
+        variables and degrees of freedom; ``objective``, ``lower_bound``, their relative ``gap``,
+        and ``optimal``; whether the kept terms are a ``strong`` and a ``weak`` hierarchy; and the
+        selection's ``score``, with ``score_se`` under cross-validation.
+        """
+        path, model = self._path, self._design.model
+        rows = [
+            (
+                len(solution.terms),
+                len(model.variables_of(solution.terms)),
+                solution.df,
+                solution.objective,
+                solution.lower_bound,
+                relative_gap(solution),
+                path.problem.is_optimal(solution, self._null_deviance),
+                *model.obeys(solution.terms),
+            )
+            for solution in path.solutions
+        ]
+        names = "size n_variables df objective lower_bound gap optimal strong weak".split()
+        table = pd.DataFrame(rows, columns=names).assign(score=path.scores, score_se=path.errors)
+        table.insert(0, "lam", path.lambdas)
+        return table
+
+    def _frame(self, values: Floats, names: list[str]) -> pd.DataFrame:
+        return pd.DataFrame(values, pd.Index(self.lambdas, name="lam"), names)

@@ -1,0 +1,351 @@
+"""The results of a fit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hierlasso.data.sample import Sample
+from hierlasso.errors import ArgumentError, HierLassoError, warn
+from hierlasso.hierarchy import Weight
+from hierlasso.monomials import MonomialModel
+from hierlasso.options import PAPER_METHODS, Options, read_lambdas
+from hierlasso.problem import CHOSEN_WORK
+from hierlasso.results.equation import spell_equation
+from hierlasso.results.fitted import Fitted, in_data_units, relative_gap
+from hierlasso.results.path import Path
+from hierlasso.selection import Choice
+from hierlasso.workers import Workers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+# Pickles name the classes inside `Fitted` and their fields. Moving or changing any of them needs
+# a new number here, and a migration from the old one.
+FORMAT_VERSION = 1
+
+
+class Results:
+    """The model that `fit` chose, and the path that it was chosen from.
+
+    Results can be pickled. They hold a copy of the rows that were fitted.
+    """
+
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted = fitted
+
+    def __repr__(self) -> str:
+        terms = f"{self.df_model:,} of {len(self.model):,} terms"
+        return (
+            f"<Results for {self._fitted.sample.encoding.response.name}: {terms}, λ={self.lam:.4g}>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT_VERSION, "fitted": self._fitted}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT_VERSION:
+            raise HierLassoError("These results were saved by a later hierlasso. Upgrade to it.")
+        self._fitted = state["fitted"]
+
+    @cached_property
+    def params(self) -> pd.Series:
+        """``Intercept`` and every candidate term, in the data's own units."""
+        design = self._fitted.design
+        terms, values, intercept = in_data_units(design, [self._fitted.solution])
+        params = np.zeros(1 + len(self.model))
+        params[0], params[1 + self.model.position[terms]] = intercept[0], values[0]
+        return pd.Series(params, ["Intercept", *self.model.terms]).iloc[int(not design.intercept) :]
+
+    @cached_property
+    def std_params(self) -> pd.Series:
+        """Every candidate term on the working scale, where the constraints hold."""
+        solution, params = self._fitted.solution, np.zeros(len(self.model))
+        params[self.model.position[solution.terms]] = solution.theta
+        return pd.Series(params, self.model.terms)
+
+    @property
+    def selected(self) -> list[str]:
+        """The terms that are not zero on the working scale."""
+        return self.model.names(self._fitted.kept()[0])
+
+    @property
+    def lam(self) -> float:
+        """The value of λ."""
+        return self._fitted.lam
+
+    @property
+    def objective(self) -> float:
+        """The criterion at this λ; for ``method="relaxed"``, the relaxed one."""
+        return float(self._fitted.solution.objective)
+
+    @property
+    def lower_bound(self) -> float:
+        """A proved bound below the least criterion. It is NaN for the paper's two searches."""
+        return float(self._fitted.solution.lower_bound)
+
+    @property
+    def optimal(self) -> bool:
+        """Whether `lower_bound` meets `objective`, to a relative 1e-6."""
+        return self._fitted.optimal
+
+    @cached_property
+    def path(self) -> Path:
+        """The solutions at every λ."""
+        return Path(self._fitted.choice)
+
+    @property
+    def model(self) -> MonomialModel:
+        """The candidate terms, without any that were dropped as constant or redundant."""
+        return self._fitted.design.model
+
+    @property
+    def w(self) -> Weight:
+        """The weight that was used."""
+        return self._fitted.problem.hierarchy.w
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that were fitted."""
+        return self._fitted.sample.profile.n_rows
+
+    @property
+    def df_model(self) -> int:
+        """The number of selected terms."""
+        return len(self._fitted.solution.terms)
+
+    @cached_property
+    def fittedvalues(self) -> pd.Series:
+        """The predicted mean of each row that was fitted."""
+        return self.predict()
+
+    @cached_property
+    def resid(self) -> pd.Series:
+        """The response less `fittedvalues`."""
+        return self._fitted.rows.y - self.fittedvalues
+
+    @cached_property
+    def rsquared(self) -> float:
+        """The share of the sum of squares, or of the null deviance, that the model explains."""
+        return self._fitted.rsquared()
+
+    @cached_property
+    def refits(self) -> Sequence[Any]:
+        """The `refit` for each λ of the path. Each is computed when it is first asked for."""
+        fitted = self._fitted
+        return _Lazy([partial(_refit, _on_path(fitted, i)) for i in range(len(self.path))])
+
+    def at(self, lam: float) -> "Results":
+        """Solve at another λ. The path can jump, so nothing is interpolated.
+
+        Parameters
+        ----------
+        lam : float
+            Any value that is 0 or more.
+
+        Returns
+        -------
+        Results
+            The model at that λ, with the same `path`.
+        """
+        if np.ndim(lam) != 0 or lam is None:
+            raise ArgumentError(f"at takes one number for lam, not {lam!r}.")
+        (lam,) = read_lambdas(lam).tolist()
+        problem, lambdas = self._fitted.problem, self.path.lambdas
+        fitted = _on_path(self._fitted, int(np.argmin(np.abs(lambdas - lam))))
+        start, workers = fitted.solution, Workers()
+        if fitted.lam != lam:
+            (found,) = workers.run([partial(problem.solve_from, start, lam, CHOSEN_WORK, workers)])
+            fitted = replace(fitted, lam=lam, solution=found, place=None)
+        elif (
+            problem.can_search_further(start, fitted.choice.null_deviance) and not fitted.was_chosen
+        ):
+            (found,) = workers.run(
+                [partial(problem.search_further, start, lam, CHOSEN_WORK, workers)]
+            )
+            fitted = replace(fitted, solution=found)
+        return _with_warnings(fitted)
+
+    def predict(self, new: Any = None, which: str = "mean", *, offset: Any = None) -> pd.Series:
+        """Predict the response.
+
+        Parameters
+        ----------
+        new : DataFrame or mapping, optional
+            Rows with the formula's columns, in the data's own units; by default the fitted rows.
+        which : {"mean", "linear"}, default "mean"
+            The mean, or the linear predictor. They differ for binomial and Poisson fits.
+        offset : str or array_like, optional
+            The offset of the new rows. It is needed if the fit's own was an array.
+
+        Returns
+        -------
+        Series
+            On the index of ``new``, with NaN where a row lacks a value.
+        """
+        return self._fitted.predict(new, which, offset)
+
+    def refit(self) -> Any:
+        """Fit the selected terms again, without penalty or constraints.
+
+        The p-values and intervals of a refit take no account of the selection.
+
+        Returns
+        -------
+        RegressionResultsWrapper or GLMResultsWrapper
+            Results of statsmodels, whose ``predict`` and ``get_prediction`` take a raw table. They
+            are in the data's units. If the terms are not strongly hierarchical, they are in centred
+            variables, named like ``center(x)``.
+        """
+        return _refit(self._fitted)
+
+    def summary(self) -> "Summary":
+        """Describe the model.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, show it in a notebook, or call ``as_html`` or ``as_latex``.
+        """
+        from hierlasso.results.summary import summarise
+
+        return summarise(self._fitted)
+
+    def equation(self) -> str:
+        """Write out the polynomial, which is the linear predictor.
+
+        Returns
+        -------
+        str
+            A Python expression in the columns, in full precision. It calls numpy ``np``, and a
+            column whose name is not an identifier ``data["its name"]``.
+        """
+        return spell_equation(self._fitted)
+
+    def plot_path(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot the working coefficients against λ, and label the largest.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        from hierlasso.plots.curves import plot_path
+
+        return plot_path(self._fitted, ax)
+
+    def plot_cv(self, ax: "Axes | None" = None) -> "Figure":
+        """Plot the selection score against λ, with one standard error under cross-validation.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        from hierlasso.plots.curves import plot_scores
+
+        return plot_scores(self._fitted, ax)
+
+    def plot_hasse(self, ax: "Axes | None" = None) -> "Figure":
+        """Draw the candidates' Hasse diagram, with kept terms sized by their working coefficients.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        from hierlasso.plots.hasse import draw_hasse
+
+        return draw_hasse(self.model, self._fitted.kept(), ax)
+
+    def plot_effect(self, a: str, b: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Plot the fitted mean against one column, or its contours against two.
+
+        Other numeric columns are held at their means, and factors at their commonest levels.
+
+        Parameters
+        ----------
+        a, b : str
+            Columns that the formula uses. With a factor there is one curve for each level.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        from hierlasso.plots.effects import plot_effect
+
+        return plot_effect(self._fitted, a, b, ax)
+
+
+def chosen_results(sample: Sample, options: Options, choice: Choice) -> Results:
+    """The results at the chosen λ."""
+    lam, solution = float(choice.path.lambdas[choice.place]), choice.path.solutions[choice.place]
+    return _with_warnings(Fitted(sample, options, choice, lam, solution, choice.place))
+
+
+def _on_path(fitted: Fitted, place: int) -> Fitted:
+    path = fitted.choice.path
+    return replace(
+        fitted, lam=float(path.lambdas[place]), solution=path.solutions[place], place=place
+    )
+
+
+def _with_warnings(fitted: Fitted) -> Results:
+    if fitted.separates():
+        warn(
+            "The model separates the two classes perfectly. Only the penalty limits its "
+            "coefficients, and the refit has no finite ones. A larger lam gives a steadier model."
+        )
+    elif not fitted.optimal and fitted.options.method not in PAPER_METHODS:
+        advice = "Raise max_nodes to search further."
+        if fitted.solution.nodes <= 1 and fitted.options.max_nodes is None:
+            advice = "The terms are so nearly dependent that rounding error prevents a proof."
+        warn(
+            f"The model at lam={fitted.lam:.4g} is not proved optimal: its objective may be up to "
+            f"{100 * relative_gap(fitted.solution):.2g}% too high. {advice}"
+        )
+    return Results(fitted)
+
+
+def _refit(fitted: Fitted) -> Any:
+    from hierlasso.results.refit import refit
+
+    return refit(fitted)
+
+
+class _Lazy(Sequence[Any]):
+    """A list whose items are computed when they are first asked for."""
+
+    def __init__(self, makers: Sequence[Callable[[], Any]]) -> None:
+        self._makers = makers
+        self._made: dict[int, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+    def __getitem__(self, place: Any) -> Any:
+        place = range(len(self))[place]
+        if isinstance(place, range):
+            return [self[i] for i in place]
+        if place not in self._made:
+            self._made[place] = self._makers[place]()
+        return self._made[place]
