@@ -1,0 +1,16 @@
+"""Run all the benchmarks, or those named: ``python -m benchmarks olive wide``."""
+
+import importlib
+import sys
+import warnings
+
+from sklearn.exceptions import ConvergenceWarning
+
+import hierlasso
+
+warnings.simplefilter("ignore", ConvergenceWarning)
+hierlasso.fit("y ~ x1*x2", hierlasso.datasets.load_toy())  # Loads the compiled solver.
+for name in sys.argv[1:] or ["olive", "tall", "wide", "proofs", "start"]:
+    module = importlib.import_module(f"benchmarks.{name}")
+    print(f"\n== {name}: {module.__doc__}")
+    module.run()
