@@ -231,8 +231,8 @@ def _check_information(response: Source, rows: Rows, family: str) -> None:
     for extreme in extremes:
         if (rows.y == extreme).all():
             raise DataError(
-                f"{response.name} is {extreme:g} in every row, which no {family} model with finite "
-                "coefficients can fit."
+                f"{response.name} is {extreme:g} in every row. With only one class of outcome, a "
+                f"{family} model has no finite coefficients."
             )
 
 

@@ -26,6 +26,8 @@ class Table:
 
     Attributes
     ----------
+    frame : DataFrame
+        The table as pandas holds it.
     names : list of str
         The columns' tidied names, without those that have neither a name nor any value.
     index : Index
@@ -33,16 +35,16 @@ class Table:
     """
 
     def __init__(self, data: Any, argument: str = "data") -> None:
-        self._frame = _as_frame(data, argument)
+        self.frame = _as_frame(data, argument)
         self._argument = argument
         self._extra: dict[str, pd.Series] = {}
         self._places: dict[str, list[int]] = {}
-        for place, name in enumerate(self._frame.columns.tolist()):
+        for place, name in enumerate(self.frame.columns.tolist()):
             name = tidy_text(str(name))
             if not UNNAMED.fullmatch(name) or self._at(place).notna().any():
                 self._places.setdefault(name, []).append(place)
         self.names = list(self._places)
-        self.index = self._frame.index
+        self.index = self.frame.index
 
     def __len__(self) -> int:
         return len(self.index)
@@ -100,7 +102,7 @@ class Table:
         odd_index = self.index.name is None and not isinstance(self.index, pd.RangeIndex)
         if odd_index and self.index.dtype.kind in "fO" and self._at(-1).isna().all():
             warn(
-                f"The last column, {self._frame.columns[-1]!r}, is empty and the index holds "
+                f"The last column, {self.frame.columns[-1]!r}, is empty and the index holds "
                 "values. If the file's rows end in a delimiter, the columns are shifted by one: "
                 "read it again with index_col=False."
             )
@@ -113,8 +115,8 @@ class Table:
         )
 
     def _at(self, place: int) -> pd.Series:
-        columns = self._frame.columns
-        return self._frame[columns[place]] if columns.is_unique else self._frame.iloc[:, place]
+        columns = self.frame.columns
+        return self.frame[columns[place]] if columns.is_unique else self.frame.iloc[:, place]
 
 
 def _as_frame(data: Any, argument: str) -> pd.DataFrame:

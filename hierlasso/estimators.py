@@ -1,0 +1,259 @@
+"""Estimators for scikit-learn. They write a formula for the columns, and call `hierlasso.fit`."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+try:
+    from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+    from sklearn.utils.multiclass import check_classification_targets, type_of_target
+    from sklearn.utils.validation import (
+        check_consistent_length,
+        check_is_fitted,
+        check_X_y,
+        validate_data,
+    )
+except ImportError:
+    raise ImportError("The estimators need scikit-learn: install the 'sklearn' extra.") from None
+
+from hierlasso.arrays import Floats
+from hierlasso.data.table import Table
+from hierlasso.errors import ArgumentError, DataError
+from hierlasso.fitting import fit
+from hierlasso.hierarchy import Weight
+
+__all__ = ["HierLassoClassifier", "HierLassoRegressor"]
+
+_DOCUMENTATION = """
+
+    Parameters
+    ----------
+    degree : int, default 2
+        The candidates are all monomials in the columns up to this degree.
+    interaction_only : bool, default False
+        Whether to leave out the terms in which a column has a power above one.
+    hierarchy, w, method, lam, n_lambdas, lambda_min_ratio, select, cv, standardize, max_nodes
+        As in `hierlasso.fit`. scikit-learn's ``alpha`` is ``lam`` over the number of rows.
+    score_by : {"penalized", "refit"}, default "penalized"
+        The argument ``score`` of `hierlasso.fit`, whose name is taken here by a method.
+    penalty_factor : mapping, optional
+        As in `hierlasso.fit`. The columns of an array are named ``x0``, ``x1`` and so on.
+    random_state : int, default 0
+        The ``seed`` of the folds.
+    n_jobs : int, optional
+        How many threads run the folds.
+
+    Attributes
+    ----------
+    results_ : Results
+        The whole fit, with its summary, path, refit and plots.
+    terms_ : list of str
+        The names of the candidate terms.
+    coef_ : ndarray of shape (n_terms,)
+        Their coefficients, in the data's own units.
+    intercept_ : float
+        The intercept.
+    lam_ : float
+        The chosen λ.
+    n_features_in_ : int
+        The number of columns in the fit.
+    feature_names_in_ : ndarray of str
+        Their names, if the fit was on a frame.
+
+    Notes
+    -----
+    In a frame, columns of text or categories are factors. Missing values are refused.
+    """
+
+
+class _HierLasso(BaseEstimator):
+    def __init__(
+        self,
+        degree: int = 2,
+        *,
+        interaction_only: bool = False,
+        hierarchy: str | None = "S",
+        w: Weight | Sequence[Weight] = None,
+        method: str = "exact",
+        lam: ArrayLike | None = None,
+        n_lambdas: int = 60,
+        lambda_min_ratio: float | None = None,
+        select: str = "cv",
+        score_by: str = "penalized",
+        cv: Any = 10,
+        standardize: str = "terms",
+        max_nodes: int | None = None,
+        penalty_factor: Mapping[str, float] | None = None,
+        random_state: int = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.degree = degree
+        self.interaction_only = interaction_only
+        self.hierarchy = hierarchy
+        self.w = w
+        self.method = method
+        self.lam = lam
+        self.n_lambdas = n_lambdas
+        self.lambda_min_ratio = lambda_min_ratio
+        self.select = select
+        self.score_by = score_by
+        self.cv = cv
+        self.standardize = standardize
+        self.max_nodes = max_nodes
+        self.penalty_factor = penalty_factor
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    @property
+    def terms_(self) -> list[str]:
+        """The names of the candidate terms."""
+        check_is_fitted(self)
+        return self.results_.model.terms
+
+    @property
+    def coef_(self) -> Floats:
+        """The candidates' coefficients, in the data's own units."""
+        check_is_fitted(self)
+        return self.results_.params.to_numpy(copy=True)[1:]
+
+    @property
+    def intercept_(self) -> float:
+        """The intercept."""
+        check_is_fitted(self)
+        return float(self.results_.params.iloc[0])
+
+    def _read(self, X: Any, y: Any) -> tuple[pd.DataFrame, NDArray[Any]]:
+        """The columns and the response of a fit."""
+        if not _is_frame(X) or y is None:
+            X, y = validate_data(self, X, y, ensure_min_samples=2)
+            return self._named(X), y
+        validate_data(self, X, skip_check_array=True)
+        check_consistent_length(X, y)
+        return self._named(X), check_X_y(np.zeros((len(X), 1)), y)[1]
+
+    def _fit(self, frame: pd.DataFrame, y: Any, family: str, weights: ArrayLike | None) -> Self:
+        options = self.get_params(deep=False)
+        degree, interaction_only = options.pop("degree"), options.pop("interaction_only")
+        if not isinstance(degree, Integral) or int(degree) < 1:
+            raise ArgumentError(f"degree must be a whole number, 1 or more, not {degree!r}.")
+        options["score"], options["seed"] = (
+            options.pop("score_by"),
+            options.pop("random_state") or 0,
+        )
+        response = "y"
+        while response in Table(frame):
+            response += "_"
+        self.results_ = fit(
+            f"{response} ~ .^{degree}"
+            if interaction_only
+            else f"{response} ~ poly(., degree={degree})",
+            frame.assign(**{response: y}),
+            family=family,
+            weights=None if weights is None else np.asarray(weights),
+            missing="raise",
+            progress=False,
+            **options,
+        )
+        self.lam_ = self.results_.lam
+        return self
+
+    def _predict(self, X: Any, which: str) -> Floats:
+        check_is_fitted(self)
+        X = validate_data(self, X, reset=False, skip_check_array=_is_frame(X))
+        predicted = self.results_.predict(self._named(X), which)
+        if predicted.isna().any():
+            raise DataError(f"X has a missing value (NaN) in row {predicted.isna().idxmax()}.")
+        return predicted.to_numpy(copy=True)
+
+    def _named(self, X: Any) -> pd.DataFrame:
+        """A frame with the columns named as in the fit, by position."""
+        default = [f"x{i}" for i in range(self.n_features_in_)]
+        frame = Table(X, "X").frame if _is_frame(X) else pd.DataFrame(X)
+        return frame.set_axis(list(getattr(self, "feature_names_in_", default)), axis=1)
+
+
+class HierLassoRegressor(RegressorMixin, _HierLasso):
+    """Least squares on polynomial terms, with a lasso that keeps them hierarchical."""
+
+    __doc__ = (__doc__ or "") + _DOCUMENTATION
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the path and choose λ.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame of shape (n_samples, n_features)
+            The columns, unscaled.
+        y : array_like of shape (n_samples,)
+            The response.
+        sample_weight : array_like of shape (n_samples,), optional
+            Whole numbers count as repeated rows.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(*self._read(X, y), "gaussian", sample_weight)
+
+    def predict(self, X: ArrayLike) -> Floats:
+        """Predict the response for each row of ``X``."""
+        return self._predict(X, "mean")
+
+
+class HierLassoClassifier(ClassifierMixin, _HierLasso):
+    """Logistic regression for two classes, with a lasso that keeps its terms hierarchical."""
+
+    __doc__ = (__doc__ or "") + _DOCUMENTATION
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the path and choose λ.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame of shape (n_samples, n_features)
+            The columns, unscaled.
+        y : array_like of shape (n_samples,)
+            Two labels. The model is for the second of the sorted ``classes_``.
+        sample_weight : array_like of shape (n_samples,), optional
+            Whole numbers count as repeated rows.
+
+        Returns
+        -------
+        self
+        """
+        frame, y = self._read(X, y)
+        check_classification_targets(y)
+        if type_of_target(y, input_name="y") != "binary":
+            raise DataError(
+                "Only binary classification is supported. For more classes, wrap this estimator in "
+                "sklearn.multiclass.OneVsRestClassifier."
+            )
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        return self._fit(frame, codes, "binomial", sample_weight)
+
+    def decision_function(self, X: ArrayLike) -> Floats:
+        """The log odds of ``classes_[1]`` for each row of ``X``."""
+        return self._predict(X, "linear")
+
+    def predict_proba(self, X: ArrayLike) -> Floats:
+        """The probabilities of the two classes, a row for each row of ``X``."""
+        second = self._predict(X, "mean")
+        return np.column_stack([1.0 - second, second])
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """The likelier class for each row of ``X``."""
+        is_second = self.decision_function(X) > 0.0
+        return self.classes_[is_second.astype(int)]
+
+
+def _is_frame(X: Any) -> bool:
+    return isinstance(X, pd.DataFrame) or hasattr(X, "get_columns")
