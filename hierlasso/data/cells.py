@@ -154,7 +154,7 @@ def _decimal_mark(column: _Distinct, texts: Sequence[str]) -> str:
 def _check_labels(column: _Distinct) -> None:
     """Refuse text that is probably not meant as categories, or not as these."""
     cells = [cell for cell in dict.fromkeys(column.cells) if not _is_one_of(cell, _NO_LABEL)]
-    if odd := column.first(lambda cell: not isinstance(cell, str)):
+    if (odd := column.first(lambda cell: not isinstance(cell, str))) is not None:
         column.refuse(odd, "which is neither a real number nor text", "Convert the column")
     quantities = [cell for cell in cells if _QUANTITY.fullmatch(cell)]
     if 2 * len(quantities) > len(cells):

@@ -88,6 +88,8 @@ def _lambda_axis(ax: Any, fitted: Fitted) -> None:
         ax.set_xscale("log")
     elif len(positive):
         ax.set_xscale("symlog", linthresh=positive.min(), linscale=0.3)
+    if len(positive) and np.ptp(values) == 0.0:
+        ax.set_xlim(fitted.lam / 2, fitted.lam * 2)
     ax.axvline(fitted.lam, color="black", linestyle="--", linewidth=0.9)
     ax.margins(x=0.01)
     ax.xaxis.set_inverted(True)

@@ -20,7 +20,7 @@ from hierlasso.data.rows import Rows
 from hierlasso.errors import HierLassoError
 from hierlasso.moments import Moments
 from hierlasso.results.fitted import Fitted
-from hierlasso.results.refit_results import Bridge, GLMRefit, OLSRefit, working_exog
+from hierlasso.results.refit_results import Bridge, GLMRefit, MomentRefit, OLSRefit, working_exog
 from hierlasso.solver.interface import Solution
 
 MOST_ENTRIES = 1e7  # A least-squares refit with a larger matrix than this works from moments.
@@ -141,8 +141,8 @@ def _maximum_likelihood(fitted: Fitted, terms: Ints) -> WorkingRefit:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The caveats say the same, in the summaries.
         glm = _glm(fitted, fitted.rows.y, exog).fit(tol=1e-10)
+        variances = glm.family.variance(glm.mu)
     rank, caveats = int(glm.df_model) + 1, []
-    variances = glm.family.variance(glm.mu)
     if not glm.converged or variances.min() < 1e-11 * max(variances.max(), 1.0):
         caveats.append(
             "Some of the refit's fitted values are numerically certain, as under separation. Its "
@@ -183,7 +183,8 @@ def _wrap_least_squares(
     model.normalized_cov_params = transform @ working.covariance @ transform.T
     whitened = root[:, -1] - root[:, :-1] @ working.params
     model.bridge = replace(bridge, whitened=whitened, about_mean=float(about_mean))
-    results = OLSRefit(model, transform @ working.params, model.normalized_cov_params)
+    kind = MomentRefit if working.moments else OLSRefit
+    results = kind(model, transform @ working.params, model.normalized_cov_params)
     return RegressionResultsWrapper(results)
 
 

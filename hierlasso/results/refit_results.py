@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from hierlasso.arrays import Floats, Ints
 from hierlasso.data.rows import Rows
 from hierlasso.data.table import Table
 from hierlasso.design import Design
+from hierlasso.errors import HierLassoError
 from hierlasso.results.fitted import Fitted, spread
 from hierlasso.results.report import Report, number_notes
 
@@ -68,15 +69,14 @@ class OLSRefit(OLSResults):
         return float(self.model.nobs)
 
     @property
-    def fittedvalues(self) -> Any:
+    def fittedvalues(self) -> Floats:
         """The predictions for the fitted rows."""
-        return self._per_row(self.model.bridge.linear_predictor(None))
+        return self.model.bridge.linear_predictor(None).to_numpy()
 
     @property
-    def resid(self) -> Any:
+    def resid(self) -> Floats:
         """The residuals."""
-        bridge = self.model.bridge
-        return self._per_row(bridge.fitted.rows.y - bridge.linear_predictor(None))
+        return self.model.bridge.fitted.rows.y - self.fittedvalues
 
     @property
     def wresid(self) -> Floats:
@@ -135,18 +135,40 @@ class OLSRefit(OLSResults):
         """The summary of statsmodels, with notes on what the selection means for it."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # A statistic that is undefined shows as nan.
-            summary = super().summary(*args, **kwargs)
-        if self._from_moments:
-            del summary.tables[2:]
-        return self.model.bridge.annotate(summary)
+            return self.model.bridge.annotate(super().summary(*args, **kwargs))
+
+
+class MomentRefit(OLSRefit):
+    """A refit whose model has a few stand-in rows, with the moments of the real ones."""
+
+    def __init__(self, model: Any, *args: Any, **kwargs: Any) -> None:
+        super().__init__(model, *args, **kwargs)
+        self._stand_in = OLSRefit(model, *args, **kwargs)
+        self.scale = self._stand_in.scale
+        model.data._cache["row_labels"] = model.bridge.fitted.sample.index  # For `resid`.
 
     @property
-    def _from_moments(self) -> bool:
-        return len(self.model.endog) != self.model.bridge.fitted.sample.profile.n_rows
+    def ssr(self) -> float:
+        """The residual sum of squares."""
+        return float(self._stand_in.ssr)
 
-    def _per_row(self, values: pd.Series) -> Any:
-        # The wrapper gives an array the model's own index, and leaves other objects alone.
-        return values if self._from_moments else values.to_numpy()
+    @property
+    def wresid(self) -> NoReturn:
+        """Not available, and so neither are robust errors, which the stand-ins would get wrong."""
+        self.get_influence()
+
+    def get_influence(self) -> NoReturn:
+        """Not available."""
+        raise HierLassoError(
+            "This refit was computed from moments, because its data are large or in Dask. For "
+            "residual diagnostics or robust errors, fit the selected terms with statsmodels."
+        )
+
+    def summary(self, *args: Any, **kwargs: Any) -> Report:
+        """The summary of statsmodels, without its table of residual diagnostics."""
+        summary = self._stand_in.summary(*args, **kwargs)
+        del summary.tables[2:]
+        return summary
 
 
 class GLMRefit(GLMResults):

@@ -164,7 +164,7 @@ def _rows(count: int) -> str:
 
 
 def _number(value: float) -> str:
-    return f"{value + 0.0:.4f}" if 1e-2 <= abs(value) < 1e6 or not value else f"{value:.3e}"
+    return f"{value + 0.0:.5f}" if 1e-3 <= abs(value) < 1e5 or not value else f"{value:.3e}"
 
 
 def _pairs_table(pairs: Pairs) -> SimpleTable:
