@@ -1,0 +1,43 @@
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import hierlasso
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def toy():
+    return hierlasso.datasets.load_toy()
+
+
+@pytest.fixture
+def olive():
+    return hierlasso.datasets.load_olive()
+
+
+@pytest.fixture
+def data():
+    """Three numbers in odd units, a factor, a response for each family, and weights."""
+    rng, n = np.random.default_rng(0), 120
+    a, b, c = rng.normal(size=(3, n))
+    g = rng.choice(["p", "q", "r"], n)
+    signal = a - 0.7 * b + 0.8 * a * b + 0.4 * a**2 + (g == "q") * (1 + b)
+    return pd.DataFrame(
+        {
+            "a": 10 + 2 * a,
+            "b": b / 5 - 1,
+            "c": 100 * c,
+            "g": g,
+            "y": signal + 0.5 * rng.normal(size=n),
+            "hit": (signal + rng.logistic(size=n) > 0.5).astype(int),
+            "count": rng.poisson(np.exp(signal / 3)),
+            "times": rng.integers(1, 4, n),
+            "exposure": rng.uniform(0.5, 2, n),
+        }
+    )
