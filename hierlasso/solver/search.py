@@ -17,6 +17,7 @@ from hierlasso.solver.store import load, save
 RELAXED, BEST, PARENT = 0, 1, 2
 
 _PRUNE = 1e-9  # A node this close to the incumbent, relatively, cannot improve on it.
+_EPSILON = 2.0**-52
 
 
 class Machine(NamedTuple):
@@ -72,7 +73,7 @@ def solve_at(
     tree.counts[SOLVED] = 1
     if not exact or not _is_inflated(face):
         save(face, kept, BEST)
-        return value, bound
+        return value, bound - _doubt(machine.quadratic, kept.points[BEST])
 
     load(kept, BEST, face)
     fill(face.fixed, len(face.fixed), 0)
@@ -82,7 +83,16 @@ def solve_at(
     best, bound = _branch(machine, likelihood, tree, best, bound, max_nodes, max_work)
     if tree.counts[OPEN]:
         best = _improve(machine, likelihood, tree, best, 1.25 * max_work)
-    return best, min(bound, best)
+    return best, min(bound, best) - _doubt(machine.quadratic, kept.points[BEST])
+
+
+@kernel
+def _doubt(quadratic: Quadratic, point: Floats) -> float:
+    """The rounding error of the criterion, which matters when huge coefficients cancel."""
+    p, total = len(quadratic.norm), 0.0
+    for j in range(p):
+        total += (quadratic.norm[j] * point[p + j]) ** 2
+    return _EPSILON * total
 
 
 @kernel

@@ -51,7 +51,8 @@ class Solver:
         likelihood: Likelihood | None = None,
         max_leaves: int = 0,
     ) -> None:
-        gram, linear, total, self._means = squares
+        gram, linear, total, means = squares
+        self._means, self._mean_of_y = means[:-1], means[-1]
         p = self._p = len(linear)
         self._exact = exact and len(diagram.parents) > 0
         self._likelihood = likelihood
@@ -107,20 +108,17 @@ class Solver:
         if machine.scratch.stop[0]:
             raise KeyboardInterrupt
         self._restart = False
-        point = tree.kept.points[BEST]
-        terms = np.flatnonzero(point[self._p : -1])
-        theta = point[self._p + terms]
-        # Huge coefficients that cancel each other leave the criterion itself in doubt.
-        doubt = np.finfo(float).eps * np.square(machine.quadratic.norm[terms] * theta).sum()
+        theta = tree.kept.points[BEST, self._p : -1]
+        (terms,) = theta.nonzero()
         return Solution(
             terms=terms,
-            theta=theta,
-            intercept=float(self._intercept(point)),
+            theta=theta[terms],
+            intercept=float(self._intercept(tree.kept.points[BEST, -1], theta)),
             objective=max(value, 0.0),
-            lower_bound=max(float(bound - doubt), 0.0),
-            df=int(tree.kept.labels[BEST, -1]),
-            nodes=int(tree.counts[SOLVED]),
-            work=float(machine.scratch.work[0]),
+            lower_bound=max(bound, 0.0),
+            df=tree.kept.labels.item(BEST, -1),
+            nodes=tree.counts.item(SOLVED),
+            work=machine.scratch.work.item(),
         )
 
     def points(self) -> Floats:
@@ -135,8 +133,10 @@ class Solver:
         points, labels = leaves.points[: counts[LEAVES]], leaves.labels[: counts[LEAVES]]
         return self._with_intercepts(points), labels[:, p : 2 * p] * labels[:, 2 * p : 3 * p]
 
-    def _intercept(self, point: Floats) -> Floats:
-        return point[..., -1] + self._means[-1] - point[..., self._p : -1] @ self._means[:-1]
+    def _intercept(self, own: Floats, theta: Floats) -> Floats:
+        """A likelihood has its ``own`` intercept; that of least squares follows from the means."""
+        return own + self._mean_of_y - theta.dot(self._means)
 
     def _with_intercepts(self, points: Floats) -> Floats:
-        return np.column_stack([points[:, :-1], self._intercept(points)])
+        intercepts = self._intercept(points[:, -1], points[:, self._p : -1])
+        return np.column_stack([points[:, :-1], intercepts])
