@@ -23,7 +23,7 @@ from hierlasso.solver.interface import Budget, PathSolver, Solution, Squares, st
 from hierlasso.solver.solver import Solver
 
 # A likelihood gets all its columns at once only up to these sizes, and a working set beyond.
-MOST_TERMS, MOST_ENTRIES = 120, 2e7
+MOST_TERMS, MOST_ENTRIES = 400, 2e7
 
 
 @dataclass(frozen=True)

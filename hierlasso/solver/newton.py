@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from hierlasso.arrays import Floats
+from hierlasso.arrays import Floats, Ints
 from hierlasso.solver.active_set import descend
 from hierlasso.solver.basis import rebuild
 from hierlasso.solver.diagram import Diagram
@@ -15,6 +15,8 @@ from hierlasso.solver.linear import add_outer, combine_rows, copy, dot, dot_rows
 from hierlasso.solver.state import Face, Prices, Quadratic, Scratch
 
 BINOMIAL, POISSON = 0, 1
+
+_STEPS_PER_TERM = 0.05  # The price of a new Hessian, in steps with an old one.
 
 
 class Likelihood(NamedTuple):
@@ -34,6 +36,7 @@ class Likelihood(NamedTuple):
     residual: Floats  # Per row.
     variance: Floats  # Per row.
     spare: Floats  # Per row.
+    edition: Ints  # One entry: how many Hessians have been computed.
 
 
 def new_likelihood(
@@ -43,7 +46,7 @@ def new_likelihood(
     p, n = columns.shape
     saturated = weights @ (entr(y) + (y if family == POISSON else entr(1.0 - y)))
     data = [np.require(array, np.float64, ["C", "W"]) for array in (columns, y, weights, offset)]
-    space = (*np.zeros((2, 2 * p + 1)), *np.zeros((2, p + 1)), *np.zeros((3, n)))
+    space = (*np.zeros((2, 2 * p + 1)), *np.zeros((2, p + 1)), *np.zeros((3, n)), np.zeros(1, int))
     return Likelihood._make((family, intercept, *data, float(saturated), *space))
 
 
@@ -61,24 +64,33 @@ def descend_likelihood(
     x, iterate = face.point, likelihood.iterate
     copy(x, len(x), iterate)
     value = _evaluate(likelihood, quadratic, iterate, scratch)
-    stale, last_promise = True, math.inf
-    for _ in range(100):
+    # A Hessian from another point, node or λ still leads to the true optimum, only more slowly.
+    stale, last_promise = likelihood.edition[0] == 0, math.inf
+    for _ in range(200):
         if stale:
             _update_hessian(likelihood, quadratic, scratch)
+        if face.edition[0] != likelihood.edition[0]:
             rebuild(diagram, quadratic, face, scratch)
+            face.edition[0] = likelihood.edition[0]
         _update_gradient(likelihood, quadratic)
         _, certified = descend(diagram, quadratic, face, scratch, prices, may_inflate)
         promise = _place_intercept(likelihood, quadratic, x)
         if scratch.stop[0]:
             break
-        if abs(promise) <= 1e-13 * value + 1e-15 * quadratic.total:
+        goal = 1e-13 * value + 1e-15 * quadratic.total
+        if abs(promise) <= goal:
             return _evaluate(likelihood, quadratic, x, scratch), certified
-        step, value = _line_search(likelihood, quadratic, x, value, promise, scratch)
+        if promise < 0.0:  # A short step between two orthants broke the hierarchy. Go back.
+            copy(x, len(x), iterate)
+            step, value = 0.5, _evaluate(likelihood, quadratic, iterate, scratch)
+        else:
+            step, value = _line_search(likelihood, quadratic, x, value, promise, scratch)
         if step == 0.0:
             break
-        # An old Hessian still leads to the true optimum; renew it only when progress slows.
-        stale = step < 1.0 or promise > 0.03 * last_promise or promise > 0.01 * value
-        last_promise = promise
+        # At this rate, would the steps that remain cost more than a new Hessian?
+        affordable = 3.0 + _STEPS_PER_TERM * len(face.anchor)
+        stale = step < 1.0 or abs(promise) * abs(promise / last_promise) ** affordable > goal
+        last_promise = math.inf if stale else promise
     return _evaluate(likelihood, quadratic, x, scratch), False
 
 
@@ -129,6 +141,7 @@ def _update_hessian(likelihood: Likelihood, quadratic: Quadratic, scratch: Scrat
         for j in range(p):
             center[j] /= mass
         add_outer(gram, -mass, center, center, p)
+    likelihood.edition[0] += 1
     scratch.work[0] += 0.5 * n * p * p
 
 

@@ -17,6 +17,7 @@ from hierlasso.solver.store import load, save
 RELAXED, BEST, PARENT = 0, 1, 2
 
 _PRUNE = 1e-9  # A node this close to the incumbent, relatively, cannot improve on it.
+_LEAST_TO_IMPROVE = 1e8  # The work that an unproved solution gets when only nodes are limited.
 _EPSILON = 2.0**-52
 
 
@@ -82,7 +83,8 @@ def solve_at(
     load(kept, RELAXED, face)
     best, bound = _branch(machine, likelihood, tree, best, bound, max_nodes, max_work)
     if tree.counts[OPEN]:
-        best = _improve(machine, likelihood, tree, best, 1.25 * max_work)
+        allowed = min(1.25 * max_work, 2.0 * machine.scratch.work[0] + _LEAST_TO_IMPROVE)
+        best = _improve(machine, likelihood, tree, best, allowed)
     return best, min(bound, best) - _doubt(machine.quadratic, kept.points[BEST])
 
 
@@ -135,7 +137,7 @@ def _branch(
             least = min(least, parent_bound)
             _log_leaf(tree, nodes.points[slot], nodes.labels[slot])
             continue
-        if not load(nodes, slot, face) and likelihood is None:
+        if not load(nodes, slot, face):
             rebuild(diagram, quadratic, face, scratch)
         j = _branching_term(diagram, quadratic, face, scratch)
         p = len(face.sign)

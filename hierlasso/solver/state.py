@@ -29,12 +29,13 @@ class Face(NamedTuple):
     """A point, the constraints held tight there, and a basis of the moves that keep them so."""
 
     point: Floats
-    labels: Ints  # The buffer behind the next five arrays, so that one loop copies them.
+    labels: Ints  # The buffer behind the next six arrays, so that one loop copies them.
     anchor: Ints  # Per term: itself if free, ZERO, AT_LIMIT, or the free term that it equals.
     sign: Ints  # Per term: θ = sign·u, or 0 if the term is inflated and θ is free.
     fixed: Ints  # Per term: whether a branch has fixed its sign.
     free: Ints  # The free variables, which are the coordinates of the face.
-    size: Ints  # One entry: how many there are.
+    edition: Ints  # One entry: which of a likelihood's Hessians the basis was made for.
+    size: Ints  # One entry: the number of free variables.
     basis: Floats  # basis[:size, :size] has columns that are orthonormal under the Hessian.
 
 
@@ -74,11 +75,11 @@ class Store(NamedTuple):
 
 def new_face(p: int, capacity: int) -> Face:
     """The face of the origin, with room for ``capacity`` coordinates."""
-    labels = np.zeros(3 * p + capacity + 1, np.int32)
-    anchor, sign, fixed, free, size = np.split(labels, [p, 2 * p, 3 * p, 3 * p + capacity])
+    labels = np.zeros(3 * p + capacity + 2, np.int32)
+    anchor, sign, fixed, free, edition, size = np.split(labels, [p, 2 * p, 3 * p, -2, -1])
     anchor[:], sign[:] = ZERO, 1
     basis = np.empty((capacity, capacity))
-    return Face(np.zeros(2 * p + 1), labels, anchor, sign, fixed, free, size, basis)
+    return Face(np.zeros(2 * p + 1), labels, anchor, sign, fixed, free, edition, size, basis)
 
 
 def new_scratch(p: int, stop: Ints) -> Scratch:
