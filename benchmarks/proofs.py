@@ -11,6 +11,7 @@ import hierlasso
 from benchmarks.measure import duration, report
 
 CONSTRAINTS = [("S", "B"), ("S", 1), ("H", None), ("W", 1), ("W", "A")]
+LOGISTIC = "I(y > 0) ~ poly(., degree=2)"
 
 
 def noise(n, k):
@@ -32,6 +33,7 @@ PROBLEMS = {
     "Noise, 1,000 rows, quadratic in 20": ("y ~ poly(., degree=2)", noise(1000, 20)),
     "Noise, 200 rows, quadratic in 20": ("y ~ poly(., degree=2)", noise(200, 20)),
     "Noise, 1,000 rows, cubic in 9": ("y ~ poly(., degree=3)", noise(1000, 9)),
+    "Logistic noise, 1,000 rows, quadratic in 20": (LOGISTIC, noise(1000, 20)),
     "Aliased, 32 runs, 10 factors": ("y ~ .^2", fractional_factorial()),
 }
 
@@ -40,9 +42,10 @@ def run():
     warnings.simplefilter("ignore", hierlasso.HierLassoWarning)
     for name, (formula, data) in PROBLEMS.items():
         print(name)
+        family = "binomial" if formula == LOGISTIC else "gaussian"
         for hierarchy, w in CONSTRAINTS:
             start = time.perf_counter()
-            res = hierlasso.fit(formula, data, hierarchy=hierarchy, w=w)
+            res = hierlasso.fit(formula, data, hierarchy=hierarchy, w=w, family=family)
             taken, path = time.perf_counter() - start, res.path.table
             report(
                 hierarchy + (f", w={w}" if w else ""),

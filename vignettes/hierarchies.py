@@ -43,14 +43,15 @@ print(hierlasso.constraints(model, "W", w="A"))
 # %%
 # Four paths
 # ----------
-# The paper draws the plain lasso, H, and S with two weights. Its figure matches a search of the
-# least-squares orthant alone, in the first row. Its text describes a search that also tries each
-# neighbouring orthant, in the second. The third row is the true minimum.
+# The paper draws the plain lasso, H, and S with two weights. What it reports of them matches a
+# search of the least-squares orthant alone, in the first row. The procedure that it describes also
+# tries each neighbouring orthant, in the second. The third row is the true minimum.
 
 toy = hierlasso.datasets.load_toy()
 settings = {"lasso": (None, None), "H": ("H", None), 'S, w="B"': ("S", "B"), "S, w=8": ("S", 8)}
 methods = ["orthant", "neighbors", "exact"]
-options = {"lam": np.linspace(0, 8, 161), "standardize": "none", "select": "bic"}
+lambdas = [0, *np.geomspace(0.01, 20, 200)]
+options = {"lam": lambdas, "standardize": "none", "select": "bic"}
 colours = ["#000000", "#D55E00", "#009E73", "#0072B2", "#56B4E9"]
 
 figure, axes = plt.subplots(3, 4, figsize=(10, 7), sharex=True, sharey=True, layout="constrained")
@@ -62,7 +63,7 @@ for column, (name, (hierarchy, w)) in zip(axes.T, settings.items(), strict=True)
         ).path
         thetas = path.std_params.reindex(columns=model.terms, fill_value=0.0)
         thetas.plot(ax=ax, color=colours, style=["-", "-", "-", "--", "--"], legend=False)
-        ax.set(title=f"{name}: {method}", xlabel="λ")
+        ax.set(title=f"{name}: {method}", xlabel="λ", xscale="log", xlim=(20, 0.01))
         objectives[name, method] = path.table.set_index("lam").objective
 figure.legend(axes[0, 0].lines, model.terms, ncols=5, loc="outside lower center", frameon=False)
 

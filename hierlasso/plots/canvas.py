@@ -11,10 +11,10 @@ GREY, LIGHT_GREY = "#666666", "#C8C8C8"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def line_style(i: int) -> dict[str, Any]:
-    """The look of the i-th curve."""
+def line_style(i: int, run: int = len(COLOURS)) -> dict[str, Any]:
+    """The look of the i-th curve. The dashes change after each ``run`` curves."""
     dashes = ["-", "--", ":", "-."]
-    return {"color": COLOURS[i % len(COLOURS)], "linestyle": dashes[i // len(COLOURS) % 4]}
+    return {"color": COLOURS[i % len(COLOURS)], "linestyle": dashes[i // run % len(dashes)]}
 
 
 def axes(ax: Any, size: tuple[float, float] = (7.5, 4.8)) -> Any:

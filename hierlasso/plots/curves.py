@@ -23,14 +23,16 @@ def plot_path(fitted: Fitted, ax: Any) -> Any:
     named, others = ranked[:_MOST_LABELS], ranked[_MOST_LABELS:]
     marker = "o" if len(path.lambdas) < 3 else None
     ax.axhline(0.0, color=GREY, linewidth=0.6)
-    if len(others):
-        ax.plot(path.lambdas, thetas[:, others], color=LIGHT_GREY, linewidth=0.6, marker=marker)
     for i, j in enumerate(named):
         ax.plot(path.lambdas, thetas[:, j], linewidth=1.5, marker=marker, **canvas.line_style(i))
+    low, high = ax.get_ylim()
+    if len(others):  # They may grow huge at a small λ, so they do not set the scale.
+        look = {"color": LIGHT_GREY, "linewidth": 0.6, "marker": marker, "zorder": 1}
+        ax.plot(path.lambdas, thetas[:, others], **look)
+        ax.set_ylim(low, high)
     _lambda_axis(ax, fitted)
     ax.set_ylabel("coefficient on the working scale")
 
-    low, high = ax.get_ylim()
     heights = _spread_out((thetas[-1, named] - low) / (high - low), 0.05)
     for i, (j, name) in enumerate(zip(named, model.names(terms[named]), strict=True)):
         colour = canvas.line_style(i)["color"]

@@ -92,6 +92,6 @@ def _curves(ax: Any, span: Span, grid: Any, means: Floats) -> list[Any]:
             for label in ax.get_xticklabels():
                 label.set(rotation=35, ha="right")
         grid, look = np.arange(len(grid)), {"marker": "o", "linewidth": 0.6 * (means.shape[1] > 1)}
-    return [
-        ax.plot(grid, mean, **canvas.line_style(i), **look)[0] for i, mean in enumerate(means.T)
-    ]
+    # The lasso often gives two levels the same curve, so each has dashes of its own.
+    styles = (canvas.line_style(i, run=1) | look for i in range(means.shape[1]))
+    return [ax.plot(grid, mean, **style)[0] for mean, style in zip(means.T, styles, strict=True)]

@@ -1,6 +1,7 @@
 """One solution with all that gives it meaning. This is what a pickle of results holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ from hierlasso.design import Design
 from hierlasso.errors import DataError
 from hierlasso.families import FAMILIES
 from hierlasso.options import Options, one_of
-from hierlasso.problem import Problem
+from hierlasso.problem import CHOSEN_WORK, Problem
 from hierlasso.selection import Choice
 from hierlasso.solver.interface import Solution, stack
+from hierlasso.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,23 @@ class Fitted:
                 "data.map_partitions(results.predict, meta=(None, float))."
             )
         return self.sample.rows
+
+    def on_path(self, place: int) -> "Fitted":
+        """The model at another of the path's values of λ."""
+        path = self.choice.path
+        lam, solution = float(path.lambdas[place]), path.solutions[place]
+        return replace(self, lam=lam, solution=solution, place=place)
+
+    def at(self, lam: float) -> "Fitted":
+        """The model at any λ, with as much search as the chosen λ had."""
+        near = self.on_path(int(np.argmin(np.abs(self.choice.path.lambdas - lam))))
+        problem, workers, is_on_path = self.problem, Workers(), near.lam == lam
+        is_open = problem.can_search_further(near.solution, self.choice.null_deviance)
+        if is_on_path and (near.was_chosen or not is_open):
+            return near
+        solve = problem.search_further if is_on_path else problem.solve_from
+        (found,) = workers.run([partial(solve, near.solution, lam, CHOSEN_WORK, workers)])
+        return replace(near, lam=lam, solution=found, place=near.place if is_on_path else None)
 
     def kept(self) -> tuple[Ints, Floats]:
         """The non-zero terms in the order that users see, and their working coefficients."""

@@ -1,7 +1,6 @@
 """The results of a fit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +12,10 @@ from hierlasso.errors import ArgumentError, HierLassoError, warn
 from hierlasso.hierarchy import Weight
 from hierlasso.monomials import MonomialModel
 from hierlasso.options import PAPER_METHODS, Options, read_lambdas
-from hierlasso.problem import CHOSEN_WORK
 from hierlasso.results.equation import spell_equation
 from hierlasso.results.fitted import Fitted, in_data_units, relative_gap
 from hierlasso.results.path import Path
 from hierlasso.selection import Choice
-from hierlasso.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -138,7 +135,7 @@ class Results:
     def refits(self) -> Sequence[Any]:
         """The `refit` for each λ of the path. Each is computed when it is first asked for."""
         fitted = self._fitted
-        return _Lazy([partial(_refit, _on_path(fitted, i)) for i in range(len(self.path))])
+        return _Lazy([partial(_refit, fitted.on_path(i)) for i in range(len(self.path))])
 
     def at(self, lam: float) -> "Results":
         """Solve at another λ. The path can jump, so nothing is interpolated.
@@ -156,20 +153,7 @@ class Results:
         if np.ndim(lam) != 0 or lam is None:
             raise ArgumentError(f"at takes one number for lam, not {lam!r}.")
         (lam,) = read_lambdas(lam).tolist()
-        problem, lambdas = self._fitted.problem, self.path.lambdas
-        fitted = _on_path(self._fitted, int(np.argmin(np.abs(lambdas - lam))))
-        start, workers = fitted.solution, Workers()
-        if fitted.lam != lam:
-            (found,) = workers.run([partial(problem.solve_from, start, lam, CHOSEN_WORK, workers)])
-            fitted = replace(fitted, lam=lam, solution=found, place=None)
-        elif (
-            problem.can_search_further(start, fitted.choice.null_deviance) and not fitted.was_chosen
-        ):
-            (found,) = workers.run(
-                [partial(problem.search_further, start, lam, CHOSEN_WORK, workers)]
-            )
-            fitted = replace(fitted, solution=found)
-        return _with_warnings(fitted)
+        return _with_warnings(self._fitted.at(lam))
 
     def predict(self, new: Any = None, which: str = "mean", *, offset: Any = None) -> pd.Series:
         """Predict the response.
@@ -300,13 +284,6 @@ def chosen_results(sample: Sample, options: Options, choice: Choice) -> Results:
     """The results at the chosen λ."""
     lam, solution = float(choice.path.lambdas[choice.place]), choice.path.solutions[choice.place]
     return _with_warnings(Fitted(sample, options, choice, lam, solution, choice.place))
-
-
-def _on_path(fitted: Fitted, place: int) -> Fitted:
-    path = fitted.choice.path
-    return replace(
-        fitted, lam=float(path.lambdas[place]), solution=path.solutions[place], place=place
-    )
 
 
 def _with_warnings(fitted: Fitted) -> Results:
