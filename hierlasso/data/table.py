@@ -12,12 +12,12 @@ from hierlasso.errors import ArgumentError, DataError, listing, nearest, warn
 
 # What pandas and polars call a column whose header cell is empty.
 UNNAMED = re.compile(r"Unnamed: \d+|_duplicated_\d+|__UNNAMED__\d+|")
-_INVISIBLE = re.compile("[\ufeff\u200b]|^ï»¿")
+_INVISIBLE = re.compile("[\ufeff\u200b\x00]|^ï»¿|\x1b\\[[\\d;]*m")
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|mean|average|avg):?", re.IGNORECASE)
 
 
 def tidy_text(text: str) -> str:
-    """Text without stray spaces or a byte-order mark, and with one spelling of each accent."""
+    """Text without stray spaces or invisible marks, and with one spelling of each accent."""
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 

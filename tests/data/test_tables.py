@@ -79,6 +79,11 @@ def test_numbers_held_as_text(cells, numbers):
     assert_same_fit({"x": cells, "y": y}, {"x": numbers, "y": y}, "y ~ x")
 
 
+@pytest.mark.parametrize("mark", [" ", "\u00a0", "\u200b", "\x00", "\x1b[0m"], ids=ascii)
+def test_invisible_marks_make_no_new_level(data, mark):
+    assert_same_fit(data.assign(g=data.g.mask(data.index < 5, data.g + mark)), data, "y ~ a*g")
+
+
 @pytest.mark.parametrize(
     ("cells", "shown"),
     [
