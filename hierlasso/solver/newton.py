@@ -17,6 +17,7 @@ from hierlasso.solver.state import Face, Prices, Quadratic, Scratch
 BINOMIAL, POISSON = 0, 1
 
 _STEPS_PER_TERM = 0.05  # The price of a new Hessian, in steps with an old one.
+_FIRST_DAMPING, _DAMPING_STEP = 1e-4, 10.0
 
 
 class Likelihood(NamedTuple):
@@ -30,7 +31,7 @@ class Likelihood(NamedTuple):
     offset: Floats
     saturated: float  # The loss of a perfect fit; what is left is half the deviance.
     iterate: Floats  # The point at which the quadratic model is taken.
-    trial: Floats
+    labels: Ints  # Those of the iterate's face.
     gradient: Floats  # Per term, then the intercept.
     center: Floats  # The columns' means under the Hessian's weights, then those weights' sum.
     residual: Floats  # Per row.
@@ -46,7 +47,8 @@ def new_likelihood(
     p, n = columns.shape
     saturated = weights @ (entr(y) + (y if family == POISSON else entr(1.0 - y)))
     data = [np.require(array, np.float64, ["C", "W"]) for array in (columns, y, weights, offset)]
-    space = (*np.zeros((2, 2 * p + 1)), *np.zeros((2, p + 1)), *np.zeros((3, n)), np.zeros(1, int))
+    iterate = np.zeros(2 * p + 1), np.zeros(5 * p + 2, np.int32)
+    space = (*iterate, *np.zeros((2, p + 1)), *np.zeros((3, n)), np.zeros(1, int))
     return Likelihood._make((family, intercept, *data, float(saturated), *space))
 
 
@@ -61,37 +63,59 @@ def descend_likelihood(
     may_inflate: bool,
 ) -> tuple[float, bool]:
     """Do what `descend` does, for the real likelihood. It overwrites the quadratic."""
-    x, iterate = face.point, likelihood.iterate
-    copy(x, len(x), iterate)
-    value = _evaluate(likelihood, quadratic, iterate, scratch)
+    x, labels = face.point, face.labels
+    value = _shrink(likelihood, quadratic, x, scratch)
     # A Hessian from another point, node or λ still leads to the true optimum, only more slowly.
-    stale, last_promise = likelihood.edition[0] == 0, math.inf
+    renew, damping, last_promise = likelihood.edition[0] == 0, 0.0, math.inf
     for _ in range(200):
-        if stale:
-            _update_hessian(likelihood, quadratic, scratch)
+        if renew:
+            _update_hessian(likelihood, quadratic, damping, scratch)
         if face.edition[0] != likelihood.edition[0]:
             rebuild(diagram, quadratic, face, scratch)
             face.edition[0] = likelihood.edition[0]
+        copy(x, len(x), likelihood.iterate)
+        copy(labels, len(labels), likelihood.labels)
         _update_gradient(likelihood, quadratic)
         _, certified = descend(diagram, quadratic, face, scratch, prices, may_inflate)
         promise = _place_intercept(likelihood, quadratic, x)
+        reached = _evaluate(likelihood, quadratic, x, scratch)
+        goal = 1e-13 * value + 1e-15 * quadratic.total
+        rounding = goal + 1e-14 * abs(likelihood.saturated)
         if scratch.stop[0]:
             break
-        goal = 1e-13 * value + 1e-15 * quadratic.total
-        if abs(promise) <= goal:
-            return _evaluate(likelihood, quadratic, x, scratch), certified
-        if promise < 0.0:  # A short step between two orthants broke the hierarchy. Go back.
-            copy(x, len(x), iterate)
-            step, value = 0.5, _evaluate(likelihood, quadratic, iterate, scratch)
-        else:
-            step, value = _line_search(likelihood, quadratic, x, value, promise, scratch)
-        if step == 0.0:
-            break
+        if not reached <= value - 1e-4 * max(promise, 0.0) + rounding:
+            # A shorter step could break the hierarchy. Go back, and trust the quadratic less.
+            copy(likelihood.iterate, len(x), x)
+            copy(likelihood.labels, len(labels), labels)
+            _evaluate(likelihood, quadratic, x, scratch)
+            damping = max(_DAMPING_STEP * damping, _FIRST_DAMPING) if renew or damping else 0.0
+            renew, last_promise = True, math.inf
+            continue
+        if abs(promise) <= goal and not damping:
+            return reached, certified
         # At this rate, would the steps that remain cost more than a new Hessian?
         affordable = 3.0 + _STEPS_PER_TERM * len(face.anchor)
-        stale = step < 1.0 or abs(promise) * abs(promise / last_promise) ** affordable > goal
-        last_promise = math.inf if stale else promise
-    return _evaluate(likelihood, quadratic, x, scratch), False
+        is_slow = abs(promise) * abs(promise / last_promise) ** affordable > goal
+        renew = is_slow or abs(promise) <= goal
+        if renew:
+            damping = damping / _DAMPING_STEP if is_slow and damping > 1e-9 else 0.0
+        value, last_promise = reached, math.inf if renew else promise
+    if damping:  # The next descent must not take a damped Hessian's small steps for convergence.
+        _update_hessian(likelihood, quadratic, 0.0, scratch)
+    return value, False
+
+
+@kernel
+def _shrink(likelihood: Likelihood, quadratic: Quadratic, x: Floats, scratch: Scratch) -> float:
+    """Halve a point that is worse than no model, as a flip of sign can be. Return its value."""
+    value, last = _evaluate(likelihood, quadratic, x, scratch), math.inf
+    for _ in range(100):
+        if value <= quadratic.total or last <= value < math.inf:
+            break
+        for j in range(len(x)):
+            x[j] *= 0.5
+        value, last = _evaluate(likelihood, quadratic, x, scratch), value
+    return value
 
 
 @kernel
@@ -121,10 +145,14 @@ def _evaluate(likelihood: Likelihood, quadratic: Quadratic, x: Floats, scratch: 
 
 
 @kernel
-def _update_hessian(likelihood: Likelihood, quadratic: Quadratic, scratch: Scratch) -> None:
-    """Set G to the Hessian in θ, with the intercept profiled out."""
+def _update_hessian(
+    likelihood: Likelihood, quadratic: Quadratic, damping: float, scratch: Scratch
+) -> None:
+    """Set G to the Hessian in θ, with the intercept profiled out. Damping adds to each variance."""
     columns, center, gram = likelihood.columns, likelihood.center, quadratic.gram
     p, n = columns.shape
+    for i in range(n):
+        likelihood.variance[i] += damping * likelihood.weights[i]
     for j in range(p):
         for i in range(n):
             likelihood.spare[i] = likelihood.variance[i] * columns[j, i]
@@ -172,27 +200,3 @@ def _place_intercept(likelihood: Likelihood, quadratic: Quadratic, x: Floats) ->
         promise += gradient[j] * change - quadratic.penalty[j] * (x[j] - iterate[j])
     x[2 * p] = iterate[2 * p] + shift
     return promise + gradient[p] * shift
-
-
-@kernel
-def _line_search(
-    likelihood: Likelihood,
-    quadratic: Quadratic,
-    x: Floats,
-    value: float,
-    promise: float,
-    scratch: Scratch,
-) -> tuple[float, float]:
-    """Move the iterate towards ``x``. Return the step, 0 if none helps, and the new value."""
-    iterate, trial = likelihood.iterate, likelihood.trial
-    rounding = 1e-14 * (value + abs(likelihood.saturated))
-    step = 1.0
-    while step > 1e-12:
-        for j in range(len(x)):
-            trial[j] = iterate[j] + step * (x[j] - iterate[j])
-        reached = _evaluate(likelihood, quadratic, trial, scratch)
-        if reached <= value - 1e-4 * step * promise + rounding:
-            copy(trial, len(x), iterate)
-            return step, reached
-        step *= 0.5
-    return 0.0, value

@@ -1,6 +1,7 @@
 """Binomial and Poisson fits against statsmodels, scikit-learn and brute force."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -44,6 +45,24 @@ def test_against_an_independent_convex_solver(family, method, oracle, problem):
     best = [oracle(problem.X, y, problem.A, lam, family, weights, offset) for lam in lambdas]
     assert_allclose(table.objective, best, rtol=1e-7)
     assert table.optimal.all()
+
+
+@pytest.mark.filterwarnings("ignore:The model separates")
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+@pytest.mark.parametrize("hierarchy", ["S", "H", "W"])
+@pytest.mark.parametrize("seed", range(5))
+def test_wild_data_with_more_terms_than_rows_are_proved(family, hierarchy, seed):
+    # Here a flip of sign lands where the likelihood has no curvature, or overflows.
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(rng.standard_t(3, (15, 3)), columns=list("abc")).eval("b = b + 2 * a")
+    signal = (3 * (data.a * data.b + data.c)).clip(-8, 7)
+    y = rng.poisson(np.exp(signal)) if family == "poisson" else rng.permutation(15) % 2
+    options = {"family": family, "hierarchy": hierarchy, "lambda_min_ratio": 1e-4, "select": "bic"}
+    res = hierlasso.fit("y ~ poly(., 3)", data.assign(y=y), n_lambdas=6, **options)
+    assert res.path.table.optimal.all()
+    for there in map(res.at, res.path.lambdas):
+        loss = oracles.half_deviance(family, y, there.predict(which="linear"), np.ones(15))
+        assert_allclose(there.objective, loss + there.lam * there.std_params.abs().sum(), 1e-7)
 
 
 @pytest.mark.parametrize(("family", "response"), RESPONSES)
