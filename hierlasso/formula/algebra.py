@@ -91,11 +91,18 @@ class Algebra:
     def _product(self, operator: str, left: Ints, right: Ints) -> Ints:
         if operator == "/":  # The right side is nested within everything on the left.
             outer: Ints = np.full((1, 1), PAD, np.int32)
-            for row in left:
-                outer = self._interact(outer, row[None], set())
+            for columns in self._by_term(left):
+                outer = self._interact(outer, columns, set())
             return terms.union([left, self._interact(outer, right, self.merged)])
         both = self._interact(left, right, self.merged)
         return both if operator == ":" else terms.union([left, right, both])
+
+    def _by_term(self, rows: Ints) -> list[Ints]:
+        """Gather the monomials that differ only in which column of a factor they have."""
+        group = np.full(rows.shape, -1) if self._groups is None else self._groups[rows]
+        typed = np.sort(np.where(group >= 0, PAD - 1 - group, rows), axis=1)
+        kinds, kind = np.unique(typed, axis=0, return_inverse=True)
+        return [rows[kind.ravel() == i] for i in range(len(kinds))]
 
     def _interactions(self, base: Ints, order: int) -> Ints:
         if base.shape[1] == 1:

@@ -19,6 +19,16 @@ def test_a_factor_is_its_contrast_columns(data):
     assert_allclose(res.params, plain.params)
 
 
+@pytest.mark.parametrize(
+    ("nested", "spelled"),
+    [("g/a", "g + g:a"), ("(g + b)/a", "g + b + g:b:a"), ("(b*g)/a", "b*g + b:g:a")],
+)
+def test_nesting_in_a_factor_keeps_each_contrast(data, nested, spelled):
+    with pytest.warns(hierlasso.HierLassoWarning, match="lacks parents"):
+        one, other = (hierlasso.fit(f"y ~ {terms}", data, lam=1.0) for terms in (nested, spelled))
+    assert one.model.terms == other.model.terms
+
+
 def test_two_columns_of_one_factor_are_never_multiplied(data):
     res = hierlasso.fit("y ~ poly(a, g, degree=2)", data, lam=1.0)
     assert res.model.terms == ["a", "g[T.q]", "g[T.r]", "a^2", "a:g[T.q]", "a:g[T.r]"]
