@@ -14,6 +14,7 @@ from hierlasso.monomials import MISSING, NO_PARENT, MonomialModel
 from hierlasso.terms import PAD
 
 FLAT = 1e-13  # A column whose spread is this share of its size varies by rounding alone.
+_MOST_DIGITS = 140
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Design:
         spread = np.sqrt(profile.scatter / profile.weight)
         flat = (spread <= FLAT * np.abs(profile.mean)) | np.isnan(profile.values[:, 1])
         typed = np.array([row[name] for name in sample.model.symbols], int)
+        _check_range(sample.model, np.hypot(profile.mean, spread)[typed])
         model, notes = _prune(sample.model, sample.intercept, profile.values[typed], flat[typed])
 
         source = np.array([row[name] for name in model.symbols], int)
@@ -55,9 +57,7 @@ class Design:
 
     def with_terms_scaled(self, mean: Floats, spread: Floats) -> "Design":
         """Add the maps of the terms, given each monomial's mean and standard deviation."""
-        if not np.isfinite(spread).all():
-            term = self.model.names(np.array([np.argmin(np.isfinite(spread))]))[0]
-            raise DataError(f"The term {term} overflows. Use smaller units or another standardize.")
+        _require(self.model, np.isfinite(spread))
         scale = np.where(spread > 0.0, spread, 1.0) if self.standardize == "terms" else None
         return replace(
             self,
@@ -145,6 +145,21 @@ def multiply_out(variables: Floats, factors: Ints) -> Floats:
         for column in factors.T[:-1]:
             out *= variables[column]
     return out
+
+
+def _check_range(model: MonomialModel, size: Floats) -> None:
+    """Refuse terms whose values in the data's units, or their squares, floats cannot hold."""
+    digits = np.append(np.log10(np.where(size > 0.0, size, 1.0)), 0.0)
+    if np.abs(digits).max() * model.factors.shape[1] > _MOST_DIGITS:
+        _require(model, np.abs(digits[model.factors].sum(axis=1)) <= _MOST_DIGITS)
+
+
+def _require(model: MonomialModel, in_range: Bools) -> None:
+    if not in_range.all():
+        (term,) = model.names(np.array([np.argmin(in_range)]))
+        raise DataError(
+            f"The term {term} overflows or underflows. Use units that bring its values nearer to 1."
+        )
 
 
 def _may_centre(model: MonomialModel, wanted: bool) -> Bools:

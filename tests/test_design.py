@@ -86,6 +86,14 @@ def test_redundant_powers_are_dropped_and_named(data):
     assert "Dropped two^2, three^3" in res.summary().as_text()
 
 
-def test_a_term_that_overflows_is_named(data):
-    with pytest.raises(hierlasso.DataError, match=r"a\^2 overflows"):
-        hierlasso.fit("y ~ poly(a, 3)", data.assign(a=data.a * 1e90), standardize="none")
+@pytest.mark.parametrize("standardize", ["terms", "none"])
+@pytest.mark.parametrize("unit", [1e90, 1e-90])
+def test_a_term_beyond_floating_point_is_named(data, unit, standardize):
+    with pytest.raises(hierlasso.DataError, match=r"a\^2 overflows or underflows"):
+        hierlasso.fit("y ~ poly(a, 3)", data.assign(a=data.a * unit), standardize=standardize)
+
+
+@pytest.mark.parametrize("column", ["a", "y"])
+def test_a_tiny_column_is_not_taken_for_a_constant(data, column):
+    with pytest.raises(hierlasso.DataError, match=rf"\b{column} .*underflow"):
+        hierlasso.fit("y ~ a + b", data.assign(**{column: data[column] * 1e-200}))

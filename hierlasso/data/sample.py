@@ -11,7 +11,7 @@ from hierlasso.arrays import Bools, Ints
 from hierlasso.data.encoding import OFFSET, WEIGHTS, Encoding, Reading, Span, argument_source
 from hierlasso.data.predictors import Predictor, observed_levels
 from hierlasso.data.rows import Profile, Rows
-from hierlasso.data.sources import Labels, Numbers, Source, caller_scope
+from hierlasso.data.sources import LARGEST, Labels, Numbers, Source, caller_scope
 from hierlasso.data.table import UNNAMED, Table
 from hierlasso.errors import DataError, FormulaError, listing, nearest, warn
 from hierlasso.formula.algebra import Algebra
@@ -227,6 +227,8 @@ def _classes(response: Source, value: Numbers | Labels, family: str) -> list[Any
 
 
 def _check_information(response: Source, rows: Rows, family: str) -> None:
+    if 0.0 < np.abs(rows.y).max() < 1.0 / LARGEST:
+        raise DataError(f"{response.name} is so small that its squares underflow. Use other units.")
     extremes = {"binomial": (0.0, 1.0), "poisson": (0.0,)}.get(family, ())
     for extreme in extremes:
         if (rows.y == extreme).all():
