@@ -12,7 +12,7 @@ from hierlasso.arrays import Floats, Ints
 
 _RIDGE = 1e-12  # Lets a singular G factorise; no more than the rounding in G itself.
 _MARGIN = 0.99
-_WORTHWHILE = 1e-3  # Of a column's own curvature.
+_WORTHWHILE = 1e-2  # Of a column's own curvature.
 
 
 def largest_surcharge(gram: Floats, norm: Floats, parents: Ints) -> Floats:
@@ -37,11 +37,11 @@ def _balance(precision: Floats) -> Floats:
     """Maximise the product of d, roughly, subject to ``diag(d) ⪯ inv(precision)``."""
     d = 1.0 / np.diag(precision)
     best = np.zeros(len(d))
-    for _ in range(12):
+    for _ in range(5):
         values, vectors = np.linalg.eigh(precision * np.sqrt(np.outer(d, d)))
         d = d / values[-1]
         if np.sqrt(d).sum() > np.sqrt(best).sum():
             best = d
         # Take from the terms that load on the binding eigenvectors, and give to the others.
-        d = d * (vectors**2 @ (values / values[-1]) ** 8 + 1e-3) ** -0.15
+        d = d * (vectors**2 @ (values / values[-1]) ** 8 + 1e-3) ** -0.3
     return _MARGIN * best
