@@ -40,6 +40,7 @@ PROBLEMS = {
 
 def run():
     warnings.simplefilter("ignore", hierlasso.HierLassoWarning)
+    hierlasso.fit(LOGISTIC, noise(50, 2), family="binomial")  # Loads the solver for likelihoods.
     for name, (formula, data) in PROBLEMS.items():
         print(name)
         family = "binomial" if formula == LOGISTIC else "gaussian"

@@ -77,7 +77,7 @@ print(f"Median error of S over that of the lasso: {results.ratio.median():.3f}")
 
 _, ax = plt.subplots(layout="constrained")
 for i, colour in zip(range(0, 18, 3), COLOURS, strict=False):
-    label = f"{VARIANCES[i]:.2g} to {VARIANCES[i + 2]:.3g}"
+    label = f"{VARIANCES[i]:.3g} to {VARIANCES[i + 2]:.3g}"
     ax.semilogx(shares.iloc[i : i + 3].mean(), "o-", color=colour, label=label)
 ax.axhline(50, color="grey", linestyle=":")
 ax.set(xlabel="w", ylabel="S at least as good as the lasso, %", ylim=(0, 100))

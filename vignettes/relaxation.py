@@ -67,7 +67,7 @@ for ax, (name, results) in zip(axes, studies.items(), strict=True):
     for (column, label), colour in zip(LABELS.items(), COLOURS, strict=False):
         share = 100 * mean_and_error(results, ["w"], column)
         ax.errorbar(WEIGHTS, share["mean"], share["sem"], fmt="o-", color=colour, label=label)
-    ax.set(title=name, xscale="log", xlabel="w", ylim=(0, 100))
+    ax.set(title=name, xscale="log", xlabel="w", ylim=(-2, 102))
 axes[0].set_ylabel("share of runs, % ± one standard error")
 axes[0].legend(frameon=False)
 

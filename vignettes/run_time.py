@@ -18,6 +18,7 @@ import math
 import time
 
 import matplotlib.pyplot as plt
+import numpy as np
 from _study import COLOURS, command_line, latin_hypercube, replicate
 
 import hierlasso
@@ -73,11 +74,13 @@ results = replicate(experiment, replications, n_jobs=1)
 # %%
 # The times
 # ---------
-# The median time of each method over that of the plain lasso, by the size of the model:
+# The time of each method over that of the plain lasso, by the size of the model. First the
+# geometric means, and then their standard errors in percent:
 
 ratios = results[METHODS].div(results.lasso, axis=0)
 sizes = results.terms.map(lambda p: "up to 40 terms" if p <= 40 else "41 to 80 terms")
-print(ratios.groupby([sizes, results.hierarchy]).median().round(1))
+logs = np.log(ratios).groupby([sizes, results.hierarchy])
+print(np.exp(logs.mean()).round(1), (100 * logs.sem()).round(1), sep="\n")
 
 # %%
 # The share of λ that the exact method proved, and at which the paper's search missed the minimum:
