@@ -1,6 +1,6 @@
 """Expand a parsed formula into its monomials."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -97,12 +97,13 @@ class Algebra:
         both = self._interact(left, right, self.merged)
         return both if operator == ":" else terms.union([left, right, both])
 
-    def _by_term(self, rows: Ints) -> list[Ints]:
+    def _by_term(self, rows: Ints) -> Iterator[Ints]:
         """Gather the monomials that differ only in which column of a factor they have."""
         group = np.full(rows.shape, -1) if self._groups is None else self._groups[rows]
         typed = np.sort(np.where(group >= 0, PAD - 1 - group, rows), axis=1)
         kinds, kind = np.unique(typed, axis=0, return_inverse=True)
-        return [rows[kind.ravel() == i] for i in range(len(kinds))]
+        # One at a time, so that a huge left side meets the limit on degree at once.
+        return (rows[kind.ravel() == i] for i in range(len(kinds)))
 
     def _interactions(self, base: Ints, order: int) -> Ints:
         if base.shape[1] == 1:
