@@ -9,7 +9,7 @@ from hierlasso import terms as algebra
 from hierlasso.arrays import Bools, Floats, Ints
 from hierlasso.data.rows import Rows
 from hierlasso.data.sample import Sample
-from hierlasso.errors import DataError, listing, warn
+from hierlasso.errors import LISTED, DataError, listing, warn
 from hierlasso.monomials import MISSING, NO_PARENT, MonomialModel
 from hierlasso.terms import PAD
 
@@ -191,7 +191,7 @@ def _prune(
 
     def named(dropped: Bools) -> str:
         terms = model.in_order(np.flatnonzero(dropped))
-        return listing(model.names(terms[:8]) + [""] * (len(terms) - 8))
+        return listing(model.names(terms[:LISTED]), total=len(terms))
 
     notes = []
     if constant.any():

@@ -4,6 +4,9 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Iterable, Sequence
+from types import FrameType
+
+LISTED = 8  # How many items a message names.
 
 
 class HierLassoError(ValueError):
@@ -26,18 +29,23 @@ class HierLassoWarning(UserWarning):
     """The fit went ahead, but may not be what was meant."""
 
 
-def warn(message: str) -> None:
-    """Issue a `HierLassoWarning` that points at the caller's line, however deep the cause."""
-    frame, level = inspect.currentframe(), 1
+def outside_caller() -> tuple[FrameType | None, int]:
+    """The nearest frame outside the package, and how many calls above this one it is."""
+    frame, level = inspect.currentframe(), 0
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "hierlasso":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, HierLassoWarning, stacklevel=level)
+    return frame, level
 
 
-def listing(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, and a count of the rest."""
-    shown = ", ".join(map(str, items[:most]))
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+def warn(message: str) -> None:
+    """Issue a `HierLassoWarning` that points at the caller's line, however deep the cause."""
+    warnings.warn(message, HierLassoWarning, stacklevel=outside_caller()[1])
+
+
+def listing(items: Sequence[object], most: int = LISTED, total: int | None = None) -> str:
+    """The first few items, and a count of the rest. With a ``total``, those few are enough."""
+    shown, rest = ", ".join(map(str, items[:most])), (total or len(items)) - most
+    return f"{shown} and {rest:,} more" if rest > 0 else shown
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

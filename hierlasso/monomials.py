@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hierlasso import terms as algebra
-from hierlasso.arrays import Bools, Ints
-from hierlasso.errors import listing
+from hierlasso.arrays import Ints
+from hierlasso.errors import LISTED, listing
 from hierlasso.terms import PAD
 
 # Entries of `MonomialModel.parent_table` that are not terms.
@@ -40,7 +40,7 @@ class MonomialModel:
     def __init__(self, variables: Sequence[str], factors: Ints) -> None:
         # Inside, variables are numbered alphabetically, and so are the terms that follow from
         # them. That way nothing computed depends on how the formula was typed.
-        used = np.flatnonzero(np.bincount(factors.ravel() + 1, minlength=1)[1:]).tolist()
+        used = algebra.variables_in(factors).tolist()
         self.variables = [variables[v] for v in used]
         alphabetical = sorted(used, key=variables.__getitem__)
         self.symbols = [variables[v] for v in alphabetical]
@@ -142,11 +142,10 @@ class MonomialModel:
         """The names of some terms, optionally with other names for `variables`."""
         return self._spell(self.factors[terms], variables or self.variables)
 
-    def spell_missing(self, by: Bools | None = None) -> str:
+    def spell_missing(self) -> str:
         """A short list of the parents that are not in the model."""
-        missing = self.missing_parents(by)
-        names = self._spell(missing[:8], self.variables)
-        return listing(names + [""] * (len(missing) - len(names)))
+        missing = self.missing_parents()
+        return listing(self._spell(missing[:LISTED], self.variables), total=len(missing))
 
     @cached_property
     def parent_table(self) -> Ints:
@@ -159,11 +158,9 @@ class MonomialModel:
             table[has, i] = algebra.find(algebra.divide(rows[has], i), rows)
         return table
 
-    def missing_parents(self, by: Bools | None = None) -> Ints:
-        """The parents outside the model, optionally only those left by dividing ``by`` out."""
+    def missing_parents(self) -> Ints:
+        """The parents that are not in the model."""
         absent = self.parent_table == MISSING
-        if by is not None:
-            absent &= by[self.factors]
         return algebra.union([algebra.divide(self.factors[a], i) for i, a in enumerate(absent.T)])
 
     def edge_indices(self, terms: Ints | None = None) -> tuple[Ints, Ints]:
@@ -190,7 +187,7 @@ class MonomialModel:
 
     def variables_of(self, terms: Ints) -> Ints:
         """The variables, as numbered in ``symbols``, that some terms contain."""
-        return np.flatnonzero(np.bincount(self.factors[terms].ravel() + 1, minlength=1)[1:])
+        return algebra.variables_in(self.factors[terms])
 
     @cached_property
     def _terms(self) -> list[str]:

@@ -38,6 +38,11 @@ def degrees(rows: Ints) -> Ints:
     return (rows != PAD).sum(axis=1)
 
 
+def variables_in(rows: Ints) -> Ints:
+    """The variables that occur in any of the monomials, ascending."""
+    return np.flatnonzero(np.bincount(rows.ravel() + 1, minlength=1)[1:])
+
+
 def pad(rows: Ints, width: int) -> Ints:
     """The same monomials in rows of at least ``width`` entries."""
     if rows.shape[1] >= width:

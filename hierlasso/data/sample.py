@@ -19,7 +19,7 @@ from hierlasso.formula.expressions import Expression, quote
 from hierlasso.formula.model import expand_plainly, warn_of_merging
 from hierlasso.formula.syntax import Formula, parse
 from hierlasso.monomials import MonomialModel
-from hierlasso.terms import PAD
+from hierlasso.terms import PAD, variables_in
 
 
 class Request(NamedTuple):
@@ -103,10 +103,7 @@ def _bind(formula: Formula, factors: Ints, table: Table, text: str) -> list[Sour
     for variable in (formula.response, *formula.variables):
         for column in variable.columns:
             table.require(column)
-    occurs = np.bincount(factors.ravel() + 1, minlength=len(formula.variables) + 1)[1:]
-    used = dict.fromkeys(
-        v.whole for v, count in zip(formula.variables, occurs, strict=True) if count
-    )
+    used = dict.fromkeys(formula.variables[i].whole for i in variables_in(factors))
     if formula.response in used:
         raise FormulaError(f"{formula.response.name} is on both sides of the formula.")
     for variable in used:

@@ -2,7 +2,6 @@
 
 import builtins
 import importlib
-import inspect
 import re
 import warnings
 from collections import ChainMap
@@ -18,7 +17,7 @@ from formulaic.utils.stateful_transforms import stateful_eval
 from hierlasso.arrays import Floats
 from hierlasso.data import cells
 from hierlasso.data.table import Table
-from hierlasso.errors import DataError, FormulaError, HierLassoError
+from hierlasso.errors import DataError, FormulaError, HierLassoError, outside_caller
 from hierlasso.formula.expressions import FUNCTIONS, Expression, slot
 
 LARGEST = 1e100  # Squares and sums of larger values would overflow.
@@ -43,9 +42,7 @@ class Labels(NamedTuple):
 
 def caller_scope() -> Mapping[str, Any]:
     """The names that the nearest caller outside the package can see."""
-    frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "hierlasso":
-        frame = frame.f_back
+    frame, _ = outside_caller()
     return ChainMap(dict(frame.f_locals), frame.f_globals) if frame else {}
 
 
