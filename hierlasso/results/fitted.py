@@ -18,7 +18,7 @@ from hierlasso.model.monomials import MonomialModel
 from hierlasso.routes import absent
 from hierlasso.routes.route import Route, least_squares
 from hierlasso.selection.choice import Choice
-from hierlasso.selection.problem import CHOSEN_WORK, Problem, null_deviance
+from hierlasso.selection.problem import CHOSEN_WORK, Problem, Start, null_deviance
 from hierlasso.selection.reserve import HeldRows
 from hierlasso.selection.settings import Options
 from hierlasso.selection.workers import Workers
@@ -179,8 +179,9 @@ class Fitted:
         is_open = problem.can_search_further(near.solution, self.choice.null_deviance)
         if is_on_path and (near.was_chosen or not is_open):
             return near
-        solve = problem.search_further if is_on_path else problem.solve_from
-        (found,) = workers.run([partial(solve, near.solution, lam, CHOSEN_WORK, workers)])
+        solve = partial(problem.solve_from, Start(near.lam, near.solution))
+        solve = partial(problem.search_further, near.solution) if is_on_path else solve
+        (found,) = workers.run([partial(solve, lam, CHOSEN_WORK, workers)])
         return replace(near, lam=lam, solution=found, place=near.place if is_on_path else None)
 
     def folds(self) -> list[tuple[Ints, Ints]]:

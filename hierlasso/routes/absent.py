@@ -22,8 +22,4 @@ class AbsentRoute:
     design: Design
 
     solver = refit = gradient = deviances = moments = like = refuse
-
-    @property
-    def weight(self) -> float:
-        """Not available."""
-        refuse()
+    weight = lengths = property(refuse)

@@ -44,10 +44,15 @@ class MomentRoute:
         """The sum of the rows' weights."""
         return self.held.weight
 
+    @property
+    def lengths(self) -> Floats:
+        """The length of each working column."""
+        return np.sqrt(np.diag(self.held.squares(self.design.intercept).gram).clip(0.0))
+
     def squares(self) -> Squares:
         """The least-squares criterion of all terms."""
         squares = self.held.squares(self.design.intercept)
-        spread = np.sqrt(np.diag(squares.gram).clip(0.0) / self.weight)
+        spread = self.lengths / np.sqrt(self.weight)
         return squares._replace(rounding=self.design.rounding(np.arange(len(spread)), spread))
 
     def solver(

@@ -39,6 +39,10 @@ class Route(Protocol):
     def weight(self) -> float:
         """The sum of the rows' weights."""
 
+    @property
+    def lengths(self) -> Floats:
+        """About the length of each working column."""
+
     def solver(
         self,
         hierarchy: Constraints,

@@ -110,7 +110,7 @@ def choose(
     if options.select == "evidence":  # The marginal likelihood has set the prices already.
         place = int(np.argmax(lambdas == 1.0))
         on_the_way = lambdas[place % 3 : place : 3]  # That is faster than a cold start.
-        task = partial(problems[0].solve_from, on_the_way, 1.0, CHOSEN_WORK, workers)
+        task = partial(problems[0].solve_from, None, 1.0, CHOSEN_WORK, workers, on_the_way)
         (solution,) = workers.run([task])
         path = ScoredPath(problems[0], lambdas, {place: Entry(solution)}, partial(rest, 0))
         return Choice(path, place, 0, null)

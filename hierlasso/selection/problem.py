@@ -1,7 +1,9 @@
 """The criterion for every λ, and the search's budget."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,15 @@ from hierlasso.solver.interface import Budget, PathSolver, Solution
 PATH_WORK = 1.2e10  # Over all λ and w.
 CHOSEN_WORK = 1e10  # More for the chosen λ, if it is not yet proved.
 FOLDS_WORK = 6e9  # Over all folds, which need good points but no proofs.
+
+_RIDGE_TRACE = 1e-10  # Of each column's sum of squares.
+
+
+class Start(NamedTuple):
+    """A solution to start from, and its λ."""
+
+    lam: float
+    solution: Solution
 
 
 @dataclass(frozen=True)
@@ -66,20 +77,53 @@ class Problem:
         return float(np.max(pulls[penalised] / self.factors[penalised], initial=0.0)) or 1.0
 
     def solve_from(
-        self, start: Solution | Floats, lam: float, work: float, workers: Workers
+        self,
+        start: Start | None,
+        lam: float,
+        work: float,
+        workers: Workers,
+        by_way_of: Iterable[float] = (),
     ) -> Solution:
         """Solve at one λ, from the solution at that or another, or by way of some larger values."""
-        solver = self.solver(workers, start if isinstance(start, Solution) else None)
-        for larger in () if isinstance(start, Solution) else start:
+        solver = self.solver(workers, start.solution if start else None)
+        for larger in by_way_of:
             solver.solve(larger * self.factors, Budget(1, 0.0, prove=False))
         budget = Budget(self.max_nodes) if self.max_nodes else Budget(work=work)
-        return self.audit([solver.solve(lam * self.factors, budget)])[0]
+        found = solver.solve(lam * self.factors, budget)
+        if found.cancels:
+            found = self.safeguard(found, lam, start, budget, workers)
+        return self.audit([found])[0]
+
+    def safeguard(
+        self, found: Solution, lam: float, start: Start | None, budget: Budget, workers: Workers
+    ) -> Solution:
+        """The best on the data of a solution whose coefficients cancel, its start, and zero.
+
+        Rounding can make the Gram matrix of nearly dependent columns indefinite, and the descent
+        then runs off. Where it has, a trace of ridge gives a further rival that cannot.
+        """
+        rivals = [found, self.route.refit(NO_TERMS)]
+        if start and (start.lam or not lam):
+            price = start.solution.penalty * lam / (start.lam or 1.0)
+            rivals.append(start.solution._replace(penalty=price))
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = [self._objective(rival) for rival in rivals]
+        if not abs(values[0] - found.objective) < 1e-3 * values[0]:
+            trace = _RIDGE_TRACE * self.route.lengths**2
+            steady = replace(self, ridge=trace if self.ridge is None else self.ridge + trace)
+            rivals.append(steady.solver(workers).solve(lam * self.factors, budget))
+            values.append(self._objective(rivals[-1]))
+        best = rivals[np.nanargmin(values)]
+        if self.nodes and best.sizes is None:
+            best = best._replace(sizes=np.empty(0))
+        search = {name: getattr(found, name) for name in ("lower_bound", "finished", "work")}
+        return found if best is found else best._replace(objective=np.nanmin(values), **search)
 
     def search_further(
         self, start: Solution, lam: float, work: float, workers: Workers
     ) -> Solution:
         """Spend more work on a solution that is not proved, and keep the best of both searches."""
-        again = self.solve_from(start, lam, work, workers)
+        again = self.solve_from(Start(lam, start), lam, work, workers)
         best = again if again.objective < start.objective else start
         bounds = (_unrefuted(found.lower_bound, best.objective) for found in (start, again))
         return best._replace(lower_bound=max(bounds), finished=again.finished)
@@ -93,15 +137,19 @@ class Problem:
         """Replace the solver's own values by those of its coefficients on the data."""
         audited = []
         for solution, deviance in zip(solutions, self.route.deviances(solutions), strict=True):
-            objective, bound = 0.5 * float(deviance) + solution.penalty, solution.lower_bound
+            objective, bound = self._objective(solution, deviance), solution.lower_bound
             if self.ridge is not None:
-                objective += 0.5 * float(self.ridge[solution.terms] @ solution.theta**2)
                 solution = self._with_parents(solution)
             elif solution.finished and bound < 0.5 * objective:
                 bound = max(bound, self._least_objective)
             bound = _unrefuted(bound, objective)
             audited.append(solution._replace(objective=objective, lower_bound=bound))
         return audited
+
+    def _objective(self, solution: Solution, deviance: float | None = None) -> float:
+        deviance = self.route.deviances([solution])[0] if deviance is None else deviance
+        ridge = 0.0 if self.ridge is None else self.ridge[solution.terms] @ solution.theta**2
+        return float(0.5 * deviance + solution.penalty + 0.5 * ridge)
 
     def _with_parents(self, solution: Solution) -> Solution:
         """A relaxation pays for the parents of a kept term, even where their coefficient is 0."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hierlasso.arrays import Floats
-from hierlasso.selection.problem import Problem
+from hierlasso.selection.problem import Problem, Start
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import Budget, Solution
 
@@ -38,7 +38,11 @@ class Walk:
             # A walk that has given up searching takes one now and then, even without any.
             share = max(share, float(self.limits.nodes > 1 or self.done % 4 == 0))
             budget = self.limits._replace(nodes=nodes, work=share)
-            self.last = solver.solve(lambdas[self.done] * problem.factors, budget)
+            lam, start = lambdas[self.done], self.last and Start(lambdas[self.done - 1], self.last)
+            self.last = found = solver.solve(lam * problem.factors, budget)
+            if found.cancels:
+                self.last = problem.safeguard(found, lam, start, budget, workers)
+                solver = solver if self.last is found else None
             self.work, self.done = self.work - self.last.work, self.done + 1
             solutions.append(self.last)
             workers.tick()

@@ -62,6 +62,7 @@ class Solution(NamedTuple):
     finished: bool = False  # Whether the search ended by itself, and not by its budget.
     sizes: Floats | None = None  # With whole factors, each kept node's θ or magnitude.
     inner: "Solution | None" = None  # The same on the solver's own columns, if they are others.
+    cancels: bool = False  # Whether huge coefficients cancel, so that rounding blurs the objective.
 
     @property
     def gap(self) -> float:

@@ -21,6 +21,7 @@ from hierlasso.solver.state import (
 from hierlasso.solver.surcharge import largest_surcharge
 
 _OPEN_NODES = 2048
+_MOST_CANCELLATION = 2000.0  # Beyond this, rounding is over 1e-9 of the total sum of squares.
 _BASIS_ENTRIES = 2**24  # 128 MB for the bases of open nodes; only what is used gets touched.
 
 
@@ -137,6 +138,7 @@ class Solver:
             return self.solve(penalty, budget)
         u, theta = tree.kept.points[BEST, :-1].reshape(2, self._p)
         (terms,) = theta.nonzero()
+        size = machine.quadratic.norm.dot(np.abs(theta)) if self._likelihood is None else 0.0
         return Solution(
             terms=terms,
             theta=theta[terms],
@@ -148,6 +150,7 @@ class Solver:
             work=machine.scratch.work.item(),
             penalty=float(penalty.dot(u)),
             finished=finished,
+            cancels=not size <= _MOST_CANCELLATION * self.total**0.5,
         )
 
     @property
