@@ -29,6 +29,10 @@ class HierLassoWarning(UserWarning):
     """The fit went ahead, but may not be what was meant."""
 
 
+class UnusedOption(HierLassoWarning, ArgumentError):
+    """An option cannot take effect. Where warnings are errors, it is caught as a bad argument."""
+
+
 def outside_caller() -> tuple[FrameType | None, int]:
     """The nearest frame outside the package, and how many calls above this one it is."""
     frame, level = inspect.currentframe(), 0
@@ -37,15 +41,20 @@ def outside_caller() -> tuple[FrameType | None, int]:
     return frame, level
 
 
-def warn(message: str) -> None:
+def warn(message: str, kind: type[HierLassoWarning] = HierLassoWarning) -> None:
     """Issue a `HierLassoWarning` that points at the caller's line, however deep the cause."""
-    warnings.warn(message, HierLassoWarning, stacklevel=outside_caller()[1])
+    warnings.warn(message, kind, stacklevel=outside_caller()[1])
 
 
 def listing(items: Sequence[object], most: int = LISTED, total: int | None = None) -> str:
     """The first few items, and a count of the rest. With a ``total``, those few are enough."""
     shown, rest = ", ".join(map(str, items[:most])), (total or len(items)) - most
     return f"{shown} and {rest:,} more" if rest > 0 else shown
+
+
+def percent(share: float) -> str:
+    """A share with two significant digits, where all is 100% and not 1e+02%."""
+    return f"{float(f'{100 * share:.2g}'):g}%"
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -18,11 +18,12 @@ from hierlasso.data.table import tidy_text
 from hierlasso.errors import DataError
 from hierlasso.formula.expressions import quote
 
-STYLES = "decimal point", "decimal comma", "labels", "dates"
-POINT, COMMA, LABELS, DATES = STYLES
+STYLES = "decimal point", "decimal comma", "booleans", "single precision", "labels", "dates"
+POINT, COMMA, BOOLEANS, SINGLE, LABELS, DATES = STYLES
+NUMERIC = {POINT, COMMA, BOOLEANS, SINGLE}
 
 _NO_LABEL = {"", "n/a", "#n/a", "nan", "null", "<na>"}
-_NO_NUMBER = _NO_LABEL | {"na", "n.a.", "none", "missing", ".", "?"}
+_NO_NUMBER = _NO_LABEL | {"na", "n.a.", "missing", ".", "?"}
 
 _GROUPED = r"[1-9]\d{0,2}(?:[%s '’]\d{3})+"
 _NUMBER = r"[-+]?(?:(?:(?:%s|\d+)(?:[%s]\d*)?|[%s]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)"
@@ -47,8 +48,11 @@ def detect_style(values: pd.Series, name: str) -> str:
     """Decide what a column holds."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         return LABELS
-    if values.dtype.kind in "biuf":
-        return POINT
+    if pd.api.types.infer_dtype(values) == "boolean":
+        return BOOLEANS
+    if values.dtype.kind in "iuf":
+        is_narrow = values.dtype.kind == "f" and getattr(values.dtype, "itemsize", 8) < 8
+        return SINGLE if is_narrow else POINT
     if values.dtype.kind in "mM":
         return DATES
     column = _Distinct(values, name)
@@ -70,7 +74,7 @@ def read_column(values: pd.Series, name: str, style: str, keep: Collection[str] 
         return values.array
     if style == LABELS:
         return _read_labels(values, name, keep)
-    return _read_numbers(values, name, style)
+    return _read_numbers(values, name, COMMA if style == COMMA else POINT)
 
 
 def gap_words(labels: Iterable[Any]) -> list[str]:
@@ -197,6 +201,9 @@ def _read_numbers(values: pd.Series, name: str, style: str) -> Floats:
             numbers[i] = float(cell.translate(_TO_PYTHON[style]))
         elif _is_date(cell):
             refuse_dates(name)
+        elif _is_one_of(cell, {"none"}):  # As a dose, it is the control group.
+            advice = "Replace it by 0 if it is a value, or by NaN if it is missing"
+            column.refuse(cell, "among numbers, where it may mean zero", advice)
         elif not _is_one_of(cell, _NO_NUMBER):
             kind = f"a number with a {style}" if _is_number(cell) else "a number"
             column.refuse(cell, f"where {kind} is expected", "Correct the cell")

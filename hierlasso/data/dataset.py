@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, TypeVar
 
 from hierlasso.arrays import Ints
-from hierlasso.data.folds import make_folds
+from hierlasso.data.folds import are_groups, is_partition, make_folds
 from hierlasso.data.rows import Rows
 from hierlasso.data.sample import Request, Sample, read_sample
 from hierlasso.data.table import Table
@@ -25,9 +25,7 @@ Summary = TypeVar("Summary", bound=Summable)
 class Dataset(Protocol):
     """Rows that can be summarised."""
 
-    @property
-    def sample(self) -> Sample:
-        """What is known of the rows, with the rows themselves if they are in memory."""
+    sample: Sample  # What is known of the rows, with the rows themselves if they are in memory.
 
     def take(self, places: Ints) -> Rows:
         """Some of the rows, in memory."""
@@ -39,7 +37,7 @@ class Dataset(Protocol):
         """The summary of each fold's test rows."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Frame:
     """A `Dataset` in memory."""
 
@@ -49,14 +47,16 @@ class Frame:
     def read(cls, request: Request, data: Any) -> "Frame":
         """Clean a table's rows, and split them into folds."""
         table = Table(data)
-        sample = read_sample(request, table).as_requested(request)
+        sample = read_sample(request, table).with_validation(request)
         assert sample.rows is not None and sample.used is not None
         made = (request.seed, table, sample.used, sample.rows, request.family == "binomial")
         folds = [] if request.cv is None else make_folds(request.cv, *made)
         if request.cv is None and request.given_cv is not None:
             with contextlib.suppress(HierLassoError):  # This fit does not depend on them.
                 folds = make_folds(request.given_cv, *made)
-        return cls(replace(sample, folds=folds, is_dealt=request.given_cv is None))
+        is_dealt = request.given_cv is None
+        is_grouped = are_groups(request.given_cv) and is_partition(folds, len(sample.rows))
+        return cls(replace(sample, folds=folds, is_dealt=is_dealt, is_grouped=is_grouped))
 
     def take(self, places: Ints) -> Rows:
         """Some of the rows."""

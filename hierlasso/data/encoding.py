@@ -2,34 +2,26 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hierlasso.arrays import Floats
+from hierlasso.arrays import Floats, spread
 from hierlasso.data.predictors import Predictor, level_numbers
 from hierlasso.data.reading import Reading, check_rows, single_column
 from hierlasso.data.rows import Rows
 from hierlasso.data.scope import caller_scope
 from hierlasso.data.sources import Source
+from hierlasso.data.spans import Span
 from hierlasso.data.table import Table
 from hierlasso.data.values import Labels, Numbers
-from hierlasso.errors import ArgumentError, HierLassoError
+from hierlasso.errors import ArgumentError, DataError, HierLassoError
 from hierlasso.formula.expressions import Expression, parse_python
 from hierlasso.model.families import FAMILIES
 
 # The names under which arguments that hold a value per row join a table.
 WEIGHTS, OFFSET = "weights=", "offset="
-
-
-class Span(NamedTuple):
-    """The values of a column that a plot should cover, and one to hold it at otherwise."""
-
-    typical: Any
-    low: float = np.nan
-    high: float = np.nan
-    levels: list[Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -50,9 +42,41 @@ class Encoding:
         return [name for predictor in self.predictors for name in predictor.names]
 
     @property
+    def sources(self) -> list[Source]:
+        """All the expressions."""
+        others = self.response, self.weights, self.offset
+        return [*(predictor.source for predictor in self.predictors), *filter(None, others)]
+
+    @property
     def groups(self) -> dict[str, list[str]]:
         """The variables of each factor or spline."""
         return {p.source.name: p.names for p in self.predictors if p.names != [p.source.name]}
+
+    @property
+    def settings(self) -> dict[str, Span]:
+        """The spans, and one at 0 for each column that only the offset reads."""
+        extra = self.offset.expression.columns if self.offset else ()
+        return dict.fromkeys(extra, Span(0.0, 0.0, 0.0)) | self.spans
+
+    def open(self, new: Any) -> Table:
+        """A table to predict for. An array serves where the columns are named by position."""
+        names = [f"x{i}" for i in range(len(self.spans))]
+        is_numbered = isinstance(new, pd.DataFrame) and list(new) == list(range(len(names)))
+        is_array = isinstance(new, np.ndarray | list) and np.ndim(new) == 2
+        if (is_numbered or is_array) and set(names) == self.spans.keys():
+            if (width := np.shape(new)[1]) != len(names):
+                raise DataError(f"The new data has {width} columns, and the fit had {len(names)}.")
+            new = pd.DataFrame(new).set_axis(names, axis=1)
+        return Table(new, "the new data")
+
+    def weights_in(self, table: Table) -> Floats | None:
+        """The weight of each row, if the table has the columns that the fit took them from."""
+        if not self.weights or not all(name in table for name in self.weights.expression.columns):
+            return None
+        reading = Reading(table, [], self.weights, "drop")
+        if not reading.used.any():
+            return np.full(len(table), np.nan)
+        return spread(single_column(self.weights, reading.values[self.weights.name]), reading.used)
 
     def read(self, table: Table, missing: str) -> tuple[Rows, Reading]:
         """The rows of another table with a response, such as a validation set."""

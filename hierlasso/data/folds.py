@@ -9,6 +9,7 @@ import pandas as pd
 
 from hierlasso.arrays import Bools, Ints
 from hierlasso.data import cells
+from hierlasso.data.copies import observations
 from hierlasso.data.rows import Rows
 from hierlasso.data.table import Table
 from hierlasso.errors import ArgumentError, DataError
@@ -44,11 +45,27 @@ def deal(start: int, stop: int, n_folds: int, seed: int) -> Ints:
 
 
 def deal_rows(rows: Rows, n_folds: int, seed: int, stratify: bool) -> list[Fold]:
-    """Random folds of equal size."""
-    labels = deal(0, len(rows), min(n_folds, len(rows)), seed)
+    """Random folds with equal numbers of observations. Copies of one stay together."""
+    numbers = observations(rows)
+    n = int(numbers.max()) + 1
+    labels = deal(0, n, min(n_folds, n), seed)
     if stratify:
-        labels[np.argsort(rows.y, kind="stable")] = labels.copy()
-    return by_label(labels)
+        y = np.empty(n)
+        y[numbers] = rows.y
+        labels[np.argsort(y, kind="stable")] = labels.copy()
+    return by_label(labels[numbers])
+
+
+def repeats(folds: Sequence[Fold]) -> float:
+    """How often the folds test each row that they test at all, on average."""
+    counts = np.bincount(np.concatenate([[0], *(1 + fold.test for fold in folds)]))[1:]
+    return float(counts[counts > 0].mean()) if counts.any() else 1.0
+
+
+def are_groups(cv: Any) -> bool:
+    """Whether ``cv`` says which rows belong together. A splitter is given no groups to go by."""
+    is_splitter = not isinstance(cv, str) and hasattr(cv, "split") and not hasattr(cv, "test_fold")
+    return not (cv is None or is_splitter)
 
 
 def is_partition(folds: Sequence[Fold], n: int) -> bool:

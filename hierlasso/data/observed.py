@@ -44,8 +44,13 @@ class Observed:
         """The observations of a table's parts. Their places mean nothing."""
         columns = {}
         for name, first in parts[0].columns.items():
-            values = np.concatenate([np.asarray(part.columns[name]) for part in parts])
-            columns[name] = pd.Categorical(values) if isinstance(first, pd.Categorical) else values
+            own = [part.columns[name] for part in parts]
+            if isinstance(first, np.ndarray):
+                columns[name] = np.concatenate(own)
+            elif isinstance(first, pd.Categorical):
+                columns[name] = pd.Categorical(np.concatenate([np.asarray(c) for c in own]))
+            else:
+                columns[name] = pd.concat([pd.Series(times) for times in own]).array
         weights = np.concatenate([part.weights for part in parts])
         return cls(columns, weights, np.arange(len(weights)))
 

@@ -23,9 +23,11 @@ from hierlasso.data.folds import check_fold_count, deal, fold_labels
 from hierlasso.data.observed import Observed
 from hierlasso.data.predictors import MAX_LEVELS
 from hierlasso.data.rows import Profile, Rows
-from hierlasso.data.sample import Request, read_sample
+from hierlasso.data.sample import Request, Sample, read_sample
+from hierlasso.data.spans import Span
 from hierlasso.data.table import Table, tidy_text
 from hierlasso.errors import ArgumentError
+from hierlasso.formula.expressions import quote
 
 MAX_TERMS = 3000
 MAX_FOLDS = 100
@@ -56,10 +58,9 @@ class Partitions:
         )
         profiles, observed, n_missing, n_given = zip(*summaries, strict=True)
         self._starts = np.cumsum([0, *(profile.n_rows if profile else 0 for profile in profiles)])
-        profile = reduce(Profile.__add__, filter(None, profiles))
-        self.sample = replace(
+        profile = request.counting(reduce(Profile.__add__, filter(None, profiles)))
+        sample = replace(
             learned,
-            encoding=_with_true_means(encoding, profile),
             profile=profile,
             n_missing=sum(n_missing),
             n_weightless=sum(n_given) - sum(n_missing) - profile.n_rows,
@@ -67,7 +68,8 @@ class Partitions:
             index=None,
             used=None,
             observed=Observed.join([part for part in observed if part]),
-        ).as_requested(request)
+        )
+        self.sample = replace(sample, encoding=_with_true_spans(sample)).with_validation(request)
         self._cv: int | str | None = request.cv
         if isinstance(request.cv, Integral):
             self._cv = min(int(request.cv), profile.n_rows)
@@ -201,13 +203,18 @@ def _take(part: pd.DataFrame, encoding: Encoding, missing: str, places: Ints) ->
     return encoding.read(Table(part), missing)[0].take(places)
 
 
-def _with_true_means(encoding: Encoding, profile: Profile) -> Encoding:
-    """Plots hold columns at their means, which an excerpt only hints at."""
-    means, spans = dict(zip(encoding.names, profile.mean, strict=True)), dict(encoding.spans)
-    for predictor in encoding.predictors:
-        column = predictor.source.expression.columns[0]
-        if predictor.source.expression.is_column and spans[column].levels is None:
-            spans[column] = spans[column]._replace(typical=float(means[predictor.names[0]]))
+def _with_true_spans(sample: Sample) -> Encoding:
+    """The excerpt has each column's range and levels, but only hints at what is typical."""
+    encoding, inputs, spans = sample.encoding, sample.inputs, {}
+    assert inputs
+    means = dict(zip(encoding.names, sample.profile.mean.tolist(), strict=True))
+    is_exact = sample.profile.counted or not encoding.weights
+    for name, span in encoding.spans.items():
+        seen = Span.of(inputs.columns[name], inputs.weights, span.is_boolean)
+        choices = span.choices and seen.choices
+        mean = means.get(quote(name)) if is_exact and not (choices or span.levels) else None
+        typical = seen.typical if mean is None else mean
+        spans[name] = span if span.is_time else span._replace(typical=typical, choices=choices)
     return replace(encoding, spans=spans)
 
 

@@ -5,17 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from hierlasso.arrays import Ints
+from hierlasso.data.copies import observations
 from hierlasso.data.folds import Fold, deal_rows, is_partition
 from hierlasso.data.rows import Profile
 from hierlasso.data.sample import Sample
 
 
 def units(sample: Sample) -> Ints:
-    """For each row, the number of the user's fold or group that it is in, or else its own."""
-    numbers, folds = np.arange(sample.profile.n_rows), sample.given_folds
-    if is_partition(folds, len(numbers)):
-        for number, fold in enumerate(folds):
-            numbers[fold.test] = number
+    """For each row, the number of the user's fold or group, or else of its observation."""
+    assert sample.rows is not None
+    numbers, folds = np.empty(len(sample.rows), int), sample.given_folds
+    if not is_partition(folds, len(numbers)):
+        return observations(sample.rows)
+    for number, fold in enumerate(folds):
+        numbers[fold.test] = number
     return numbers
 
 

@@ -24,6 +24,12 @@ class Rows:
         return self.variables.shape[1]
 
     @classmethod
+    def of_variables(cls, variables: Floats, offset: Floats | float = 0.0) -> "Rows":
+        """Points that have no response."""
+        n = variables.shape[1]
+        return cls(variables, *(np.broadcast_to(value, n) for value in (np.nan, 1.0, offset)))
+
+    @classmethod
     def join(cls, parts: Sequence["Rows"]) -> "Rows":
         """Several sets of observations, one after another."""
         fields = zip(*(vars(part).values() for part in parts), strict=True)

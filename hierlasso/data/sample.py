@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.arrays import Bools, Ints
-from hierlasso.data.encoding import OFFSET, WEIGHTS, Encoding, Span, argument_source
+from hierlasso.data.encoding import OFFSET, WEIGHTS, Encoding, argument_source
 from hierlasso.data.expansion import expand, learn_predictors
 from hierlasso.data.folds import Fold
 from hierlasso.data.observed import Observed
 from hierlasso.data.predictors import Predictor, observed_levels
 from hierlasso.data.reading import Reading
 from hierlasso.data.rows import Profile, Rows
+from hierlasso.data.rowwise import is_rowwise
 from hierlasso.data.scope import caller_scope, redefines
 from hierlasso.data.sources import LARGEST, Source
+from hierlasso.data.spans import learn_spans
 from hierlasso.data.table import UNNAMED, Table
 from hierlasso.data.values import Labels, Numbers
 from hierlasso.errors import DataError, FormulaError, listing, warn
@@ -42,6 +44,12 @@ class Request(NamedTuple):
     given_cv: Any  # The user's own folds or groups, which repeats of the fit will need.
     seed: int
     validation: Any
+
+    def counting(self, profile: Profile) -> Profile:
+        """The profile with the stated type of weights, if one was stated."""
+        if self.weights_type is None:
+            return profile
+        return replace(profile, counted=self.weights_type == "frequency")
 
 
 class Automatic(NamedTuple):
@@ -70,6 +78,7 @@ class Sample:
     observed: Observed | None = None
     notes: tuple[str, ...] = ()  # For the summary, on how the formula was read.
     is_dealt: bool = True  # Whether the folds are our own random ones.
+    is_grouped: bool = False  # Whether the user's folds are groups, whose errors may be related.
     is_repeat: bool = False  # If so, the fit of the whole has given the warnings.
 
     @property
@@ -77,16 +86,21 @@ class Sample:
         """The user's folds or groups, if any."""
         return [] if self.is_dealt else self.folds or []
 
-    def as_requested(self, request: Request) -> "Sample":
-        """The sample with the stated type of weights, and with its validation rows."""
-        counted = {"frequency": True, "precision": False, None: self.profile.counted}
-        sample = replace(self, profile=replace(self.profile, counted=counted[request.weights_type]))
+    @property
+    def inputs(self) -> Observed | None:
+        """The observed columns, weighted by how often each row occurs. A precision is not that."""
+        if self.observed is None or self.profile.counted:
+            return self.observed
+        return replace(self.observed, weights=np.ones(len(self.observed.weights)))
+
+    def with_validation(self, request: Request) -> "Sample":
+        """The sample with its validation rows."""
         if request.validation is None:
-            return sample
+            return self
         rows, _ = self.encoding.read(Table(request.validation, "validation"), request.missing)
         if not len(rows):
             raise DataError("validation has no rows to use.")
-        return replace(sample, validation=rows)
+        return replace(self, validation=rows)
 
 
 def read_sample(request: Request, table: Table, complete: bool = True) -> Sample:
@@ -121,15 +135,16 @@ def read_sample(request: Request, table: Table, complete: bool = True) -> Sample
     predictors = learn_predictors(formula, factors, inputs, reading)
     model, notes = expand(formula, factors, merged, predictors)
     classes = _classes(response, reading.values[response.name], request.family)
-    spans = _spans(inputs, reading)
-    encoding = Encoding(request.family, response, classes, predictors, weights, offset, spans)
+    encoding = Encoding(request.family, response, classes, predictors, weights, offset, {})
     rows = encoding.rows(reading, offset)
     _check_information(response, rows, request.family)
+    profile = request.counting(Profile.of(rows, model.factors.shape[1] + 1))
+    counts = rows.weights if weights and profile.counted else None
     return Sample(
-        encoding=encoding,
+        encoding=replace(encoding, spans=learn_spans(inputs, reading, counts)),
         model=model.closure() if formula.automatic else model,
         intercept=formula.intercept,
-        profile=Profile.of(rows, model.factors.shape[1] + 1),
+        profile=profile,
         n_missing=reading.n_missing,
         n_weightless=len(table) - len(rows) - reading.n_missing,
         rows=rows,
@@ -197,7 +212,7 @@ def _check_size(reading: Reading, n_given: int) -> None:
 def _check_rowwise(source: Source, reading: Reading, complete: bool) -> None:
     """An expression such as ``x - x.mean()`` means something else on other rows."""
     value = reading.values[source.name]
-    rowwise = not source.is_lagged and source.is_rowwise(reading.columns[source.name], value)
+    rowwise = is_rowwise(source, reading.columns[source.name])
     learns = source.state or (isinstance(value, Labels) and not source.is_plain)
     if not complete and (learns or not rowwise):
         raise FormulaError(
@@ -266,23 +281,3 @@ def _check_information(response: Source, rows: Rows, family: str) -> None:
                 f"{response.name} is {extreme:g} in every row. With only one class of outcome, a "
                 f"{family} model has no finite coefficients."
             )
-
-
-def _spans(sources: Sequence[Source], reading: Reading) -> dict[str, Span]:
-    spans: dict[str, Span] = {}
-    for source in sources:
-        for name, column in zip(
-            source.expression.columns, reading.columns[source.name], strict=True
-        ):
-            known = column[~pd.isna(column)] if not source.expression.is_column else column
-            if not len(known):
-                spans.setdefault(name, Span(np.nan))
-            elif isinstance(known, pd.Categorical):
-                commonest = known.categories[np.bincount(known.codes).argmax()]
-                spans[name] = Span(commonest, levels=observed_levels(Labels(known)))
-            elif isinstance(known, np.ndarray):
-                mean = float(known.sum()) / len(known)
-                spans.setdefault(name, Span(mean, float(known.min()), float(known.max())))
-            else:
-                spans.setdefault(name, Span(known[len(known) // 2]))
-    return spans

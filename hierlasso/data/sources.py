@@ -85,7 +85,7 @@ class Source:
         for i in sorted(rule.columns):
             yield f"column {self.expression.columns[i]!r}", pd.isna(columns[i])
         for operand in map(self._part, rule.lagged):  # A lag must not pass log(-1) off as a gap.
-            if set(self.styles) <= {cells.POINT, cells.COMMA} and "groupby" not in operand.name:
+            if set(self.styles) <= cells.NUMERIC and "groupby" not in operand.name:
                 known = [~rows for _, rows in operand.gaps(columns, index)]
                 operand.evaluate(columns, index, np.all([np.ones(len(index)), *known], axis=0))
         for part in map(self._part, rule.parts):
@@ -109,23 +109,10 @@ class Source:
                 self.state.update(state)
         return self.evaluate(kept, labels, used[used])
 
-    def is_rowwise(self, columns: Sequence[Any], value: Numbers | Labels) -> bool:
-        """Whether a few rows get the same values by themselves as they did in the whole table."""
+    def on_some(self, columns: Sequence[Any]) -> Any:
+        """The unchecked value on a few rows, as a matrix with a column for each."""
         n = len(columns[0])
-        for rows in [] if self.is_plain else [[0], [n - 1], [n // 2, 0]]:
-            try:
-                few = [column[rows] for column in columns]
-                alone = self._compute(few, pd.Index(rows), np.ones(len(rows), bool))
-            except HierLassoError:
-                return False
-            if isinstance(value, Labels):
-                same = isinstance(alone, Labels) and list(alone.data) == list(value.data[rows])
-            else:
-                whole = [column[rows] for column in value.columns]
-                same = isinstance(alone, Numbers) and np.allclose(alone.columns, whole, 1e-9, 0)
-            if not same:
-                return False
-        return True
+        return self._compute(columns, pd.RangeIndex(n), np.ones(n, bool)).as_matrix()
 
     def _part(self, code: str) -> "Source":
         """A piece of the code, on the same columns. What it learns is thrown away."""

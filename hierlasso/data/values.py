@@ -22,6 +22,10 @@ class Numbers(NamedTuple):
         """The value on some rows."""
         return self._replace(columns=[column[rows] for column in self.columns])
 
+    def as_matrix(self) -> Any:
+        """A row for each column."""
+        return np.array(self.columns)
+
 
 class Labels(NamedTuple):
     """A categorical value, with what ``C`` was told about it."""
@@ -33,6 +37,10 @@ class Labels(NamedTuple):
     def take(self, rows: Bools) -> "Labels":
         """The value on some rows."""
         return self._replace(data=self.data[rows])
+
+    def as_matrix(self) -> Any:
+        """One row of labels."""
+        return np.asarray(self.data, object)[None]
 
 
 def as_text(column: pd.Categorical, order: Sequence[str] | None) -> pd.Series:

@@ -134,3 +134,17 @@ def test_weights_with_repeated_labels_must_be_in_the_rows_order(table):
         hierlasso.fit("y ~ x", table, weights=table.x[::-1])
     same = [hierlasso.fit("y ~ x", table, weights=w, **OLS).params for w in (table.x, "x")]
     assert_allclose(*same)
+
+
+@pytest.mark.parametrize(
+    "code", ["x.fillna(x.mean())", "x.ffill().fillna(0)", "x.clip(upper=x.quantile(0.99))"]
+)
+def test_an_expression_that_reads_other_rows_for_a_few_is_caught(code):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(500, 2)), columns=["x", "y"])
+    data.loc[[77, 301], "x"] = np.nan
+    with pytest.warns(hierlasso.HierLassoWarning, match="depends on the other rows"):
+        hierlasso.fit(f"y ~ I({code})", data, lam=1)
+    parts = pytest.importorskip("dask.dataframe").from_pandas(data, npartitions=2)
+    with pytest.raises(hierlasso.FormulaError, match="whole column"):
+        hierlasso.fit(f"y ~ I({code})", parts, lam=1)

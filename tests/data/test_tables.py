@@ -228,3 +228,11 @@ def test_a_label_in_another_form_is_not_a_new_level(data, twin):
     data.loc[0, "g"] = twin
     with pytest.raises(hierlasso.DataError, match="one spelling"):
         hierlasso.fit("y ~ g", data)
+
+
+@pytest.mark.parametrize("word", ["none", "None", " NONE"])
+def test_none_among_numbers_may_be_a_value(word):
+    data = pd.DataFrame({"dose": ["1", "2", word] * 4, "y": np.arange(12.0)})
+    with pytest.raises(hierlasso.DataError, match=f"'{word.strip()}' in row 2.*may mean zero"):
+        hierlasso.fit("y ~ dose", data)
+    assert hierlasso.fit("y ~ C(dose)", data, lam=0).nobs == 12

@@ -35,6 +35,7 @@ def test_the_order_of_the_terms_changes_nothing(problem, random):
     st.sampled_from(["regular", "aliased"]),
     st.sampled_from(["terms", "variables"]),
 )
+@pytest.mark.filterwarnings("ignore:The hierarchy holds")
 def test_units_and_origin_change_nothing(seed, shape, standardize):
     problem = random_problem(seed, True, shape, most_terms=9)
     moved = problem.data.eval("a = 2000 + 3*a\nb = b / 1e6\nc = 40 - 1e5*c")
