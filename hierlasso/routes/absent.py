@@ -21,5 +21,5 @@ class AbsentRoute:
 
     design: Design
 
-    solver = refit = gradient = deviances = moments = like = refuse
+    solver = refit = least_misfit = products_with = gradient = deviances = moments = like = refuse
     weight = lengths = property(refuse)

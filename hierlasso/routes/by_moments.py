@@ -13,7 +13,14 @@ from hierlasso.data.rows import Rows
 from hierlasso.design.working import Design
 from hierlasso.model.hierarchy import Constraints
 from hierlasso.routes.moments import Moments
-from hierlasso.routes.route import Mix, Route, Split, deviances_on_rows, least_squares
+from hierlasso.routes.route import (
+    Mix,
+    Route,
+    Split,
+    deviances_on_rows,
+    least_squares,
+    least_squares_misfit,
+)
 from hierlasso.solver.interface import PathSolver, Solution, Squares, stack
 from hierlasso.solver.paper import OrthantSolver
 from hierlasso.solver.solver import Solver
@@ -75,10 +82,16 @@ class MomentRoute:
         """Fit some terms by least squares."""
         return least_squares(self.moments(terms).squares(self.design.intercept), terms)
 
+    least_misfit = least_squares_misfit
+
     def gradient(self, solution: Solution) -> Floats:
         """The product of each working column with the residuals."""
         squares = self.held.squares(self.design.intercept)
         return squares.linear - solution.theta @ squares.gram[solution.terms]
+
+    def products_with(self, term: int) -> Floats:
+        """The product of each working column with one of them."""
+        return self.held.squares(self.design.intercept).gram[term]
 
     def deviances(self, solutions: Sequence[Solution]) -> Floats:
         """The residual sum of squares of each solution."""

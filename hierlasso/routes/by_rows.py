@@ -16,7 +16,15 @@ from hierlasso.model.hierarchy import Constraints
 from hierlasso.routes.columns import Columns
 from hierlasso.routes.moments import Moments
 from hierlasso.routes.products import Products
-from hierlasso.routes.route import NO_TERMS, Mix, Route, Split, deviances_on_rows, least_squares
+from hierlasso.routes.route import (
+    NO_TERMS,
+    Mix,
+    Route,
+    Split,
+    deviances_on_rows,
+    least_squares,
+    least_squares_misfit,
+)
 from hierlasso.routes.working_set import WorkingSet
 from hierlasso.solver.interface import Budget, PathSolver, Solution, stack
 
@@ -64,10 +72,19 @@ class RowRoute:
         """Fit some terms by maximum likelihood."""
         if self.family == "gaussian":
             return least_squares(self.moments(terms).squares(self.design.intercept), terms)
+        return self._maximum_likelihood(terms, Budget(prove=False))
+
+    def least_misfit(self, terms: Ints) -> float:
+        """A proved bound below half the deviance of `refit`, or 0."""
+        if self.family == "gaussian":
+            return least_squares_misfit(self, terms)
+        return self._maximum_likelihood(terms, Budget()).lower_bound
+
+    def _maximum_likelihood(self, terms: Ints, budget: Budget) -> Solution:
         free = build_diagram(STRONG, NO_TERMS, NO_TERMS, np.ones(len(terms)))
         columns = Columns(self.design, self.rows, self.family, self.lengths, self.products)
         solver = columns.solver(terms, free, False, np.zeros(1, np.int8))
-        solution = solver.solve(np.zeros(len(terms)), Budget(prove=False))
+        solution = solver.solve(np.zeros(len(terms)), budget)
         return solution._replace(terms=terms[solution.terms])
 
     def gradient(self, solution: Solution) -> Floats:
@@ -75,6 +92,11 @@ class RowRoute:
         (eta,) = self.design.linear_predictors(self.rows, *stack([solution]))
         residuals = self.rows.weights * (self.rows.y - FAMILIES[self.family].mean(eta))
         return self.products.of_columns(self.design, self.rows, residuals)
+
+    def products_with(self, term: int) -> Floats:
+        """The product of each working column with one of them."""
+        (column,) = self.design.columns(self.rows, np.array([term]))
+        return self.products.of_columns(self.design, self.rows, self.rows.weights * column)
 
     def deviances(self, solutions: Sequence[Solution]) -> Floats:
         """The deviance of each solution."""

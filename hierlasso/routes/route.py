@@ -12,6 +12,7 @@ from hierlasso.design.working import Design
 from hierlasso.model.families import FAMILIES
 from hierlasso.model.hierarchy import Constraints
 from hierlasso.routes.moments import Moments
+from hierlasso.solver.allowance import least_squares_bound
 from hierlasso.solver.interface import PathSolver, Solution, Squares, stack
 
 NO_TERMS: Ints = np.empty(0, np.int64)
@@ -59,8 +60,14 @@ class Route(Protocol):
     def refit(self, terms: Ints) -> Solution:
         """Fit some terms without penalty or constraints."""
 
+    def least_misfit(self, terms: Ints) -> float:
+        """A proved bound below half the deviance of `refit`, or 0."""
+
     def gradient(self, solution: Solution) -> Floats:
         """The product of each working column with the solution's weighted residuals."""
+
+    def products_with(self, term: int) -> Floats:
+        """The product of each working column with one of them."""
 
     def deviances(self, solutions: Sequence[Solution]) -> Floats:
         """The deviance of each solution, which for least squares is its residual sum of squares."""
@@ -86,6 +93,13 @@ def least_squares(squares: Squares, terms: Ints) -> Solution:
         theta, _, rank, _ = linalg.lstsq(correlation, linear / norm, 1e-13, lapack_driver="gelsy")
     theta = theta / norm
     return Solution(terms, theta, float(means[-1] - means[:-1] @ theta), int(rank))
+
+
+def least_squares_misfit(route: Route, terms: Ints) -> float:
+    """`Route.least_misfit` for least squares."""
+    rounding = route.design.rounding(terms, route.lengths[terms] / np.sqrt(route.weight))
+    squares = route.moments(terms).squares(route.design.intercept)._replace(rounding=rounding)
+    return least_squares_bound(squares, np.ones(len(terms), bool))
 
 
 def deviances_on_rows(

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from hierlasso.arrays import Floats
+from hierlasso.data.folds import is_partition
+from hierlasso.data.sample import Sample
 from hierlasso.errors import warn
-from hierlasso.routes.route import Route, Split
+from hierlasso.routes.route import Split
 from hierlasso.selection.paths import Paths
 from hierlasso.selection.problem import CHOSEN_WORK, Problem, null_deviance
 from hierlasso.selection.reserve import Reserve
@@ -78,24 +80,26 @@ class Choice:
     n_folds: int
     null_deviance: float
     reserve: Reserve | None = None  # What it was not allowed to see.
+    is_partition: bool = True  # Whether the folds test each row once.
 
 
 def choose(
     problems: Sequence[Problem],
     lambdas: Floats,
     options: Options,
-    n: float,
+    sample: Sample,
     splits: Sequence[Split],
-    validation: Route | None,
     split_again: Callable[[], Sequence[Split]] | None,
 ) -> Choice:
     """Solve a path for each of the problems, which differ in w, and choose among all solutions.
 
     If the folds can be made again, work that the choice does not need is put off.
     """
-    null, workers = null_deviance(problems[0].route), Workers()
-    score = partial(without_folds, problems[0].route, options, n, null, validation)
-    walked, has_folds = Paths(problems, lambdas, options, n, len(splits)), bool(splits)
+    route, workers = problems[0].route, Workers()
+    null = null_deviance(route)
+    validation = None if sample.validation is None else route.like(sample.validation)
+    score = partial(without_folds, route, options, sample.profile.size, null, validation)
+    walked, has_folds = Paths(problems, lambdas, options, sample, len(splits)), bool(splits)
 
     def scored(paths: Paths, i: int) -> ScoredPath:
         scores = paths.scores(i) if has_folds else [score(paths.solutions[i])]
@@ -137,7 +141,8 @@ def choose(
     path = replace(paths[i], lambdas=lambdas[: len(paths[i].known)]) if is_cut else paths[i]
     if len(path.known) < len(path.lambdas):
         path = replace(path, rest=partial(rest, i))
-    return Choice(path, place, len(splits), null)
+    tests_once = sample.is_dealt or is_partition(sample.given_folds, sample.profile.n_rows)
+    return Choice(path, place, len(splits), null, is_partition=tests_once)
 
 
 def _best(paths: Sequence[ScoredPath], select: str | None) -> tuple[int, int]:

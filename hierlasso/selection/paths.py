@@ -8,6 +8,8 @@ from functools import partial
 import numpy as np
 
 from hierlasso.arrays import Floats
+from hierlasso.data.folds import repeats
+from hierlasso.data.sample import Sample
 from hierlasso.routes.opening import MOST_TERMS_BY_MOMENTS
 from hierlasso.routes.route import Split
 from hierlasso.selection.problem import FOLDS_WORK, PATH_WORK, Problem
@@ -33,8 +35,14 @@ class Paths:
     """
 
     def __init__(
-        self, problems: Sequence[Problem], lambdas: Floats, options: Options, n: float, n_folds: int
+        self,
+        problems: Sequence[Problem],
+        lambdas: Floats,
+        options: Options,
+        sample: Sample,
+        n_folds: int,
     ) -> None:
+        n, self._repeats = sample.profile.size, repeats(sample.given_folds)
         self._problems, self._lambdas, self._options, self._n = problems, lambdas, options, n
         p = len(problems[0].route.design.model)
         is_costly = p >= _MANY_TERMS or (options.family != "gaussian" and n * p >= _MANY_ENTRIES)
@@ -50,7 +58,9 @@ class Paths:
     def scores(self, i: int) -> tuple[Floats, Floats]:
         """The cross-validated scores as far as all paths have come, and their standard errors."""
         done = self.done(i)
-        return pool([(weight, deviances[:done]) for weight, deviances in self._tested[i]])
+        return pool(
+            [(weight, deviances[:done]) for weight, deviances in self._tested[i]], self._repeats
+        )
 
     def done(self, i: int) -> int:
         """How far all the paths of one w have come."""

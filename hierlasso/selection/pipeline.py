@@ -42,9 +42,8 @@ def _select(dataset: Dataset, options: Options) -> Choice:
         if sample.rows is not None:  # The folds' moments are too large to keep.
             split_again = partial(_splits, design, dataset, options.method)
     problems = _problems(route, sample, options, prices)
-    held_out = None if sample.validation is None else route.like(sample.validation)
     lambdas = lambda_grid(problems[0], options, sample.profile.size)
-    return choose(problems, lambdas, options, sample.profile.size, splits, held_out, split_again)
+    return choose(problems, lambdas, options, sample, splits, split_again)
 
 
 def _problems(

@@ -196,10 +196,11 @@ def lambda_grid(problem: Problem, options: Options, n: float) -> Floats:
     if options.lambdas is not None:
         return options.lambdas
     largest, automatic = problem.first_lambda(), problem.ridge is not None
-    if automatic and (options.select == "evidence" or not options.lambda_min_ratio):
+    if automatic and not options.lambda_min_ratio:
         # The prices are those that the data suggest, so the grid passes through 1.
         below = [0.5, 0.25] if options.n_lambdas > 10 else []
         above = np.geomspace(1.0, max(largest, 2.0), options.n_lambdas - len(below))
         return np.append(above[::-1], below)
     ratio = options.lambda_min_ratio or (1e-4 if n > len(problem.route.design.model) else 1e-2)
-    return largest * np.geomspace(1.0, ratio, options.n_lambdas)
+    grid = largest * np.geomspace(1.0, ratio, options.n_lambdas)
+    return np.union1d(grid, [1.0])[::-1] if options.select == "evidence" else grid

@@ -19,14 +19,17 @@ def to_score(route: Route, solutions: Sequence[Solution], score: str) -> Sequenc
     return [refits[solution.terms.tobytes()] for solution in solutions]
 
 
-def pool(folds: Sequence[tuple[float, Floats]]) -> tuple[Floats, Floats]:
-    """The mean deviance over all test rows, and its standard error from the folds' spread."""
+def pool(folds: Sequence[tuple[float, Floats]], repeats: float) -> tuple[Floats, Floats]:
+    """The mean deviance over all test rows, and its standard error from the folds' spread.
+
+    Testing each row several times adds folds but no rows, so it does not lessen that error.
+    """
     weights = np.array([weight for weight, _ in folds])
     means = np.array([deviances / weight for weight, deviances in folds])
     scores = np.average(means, axis=0, weights=weights)
     with np.errstate(over="ignore", invalid="ignore"):
         variance = np.average(np.square(means - scores), axis=0, weights=weights)
-    return scores, np.sqrt(variance / (len(folds) - 1 or np.nan))
+    return scores, np.sqrt(repeats * variance / (len(folds) - 1 or np.nan))
 
 
 def without_folds(
