@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.arrays import Floats
-from hierlasso.data.encoding import Span
 from hierlasso.data.reading import single_column
 from hierlasso.data.rows import Rows
+from hierlasso.data.spans import Span
 from hierlasso.data.table import Table
 from hierlasso.errors import ArgumentError
-from hierlasso.surface.inputs import by_column, read_interval, read_levels, read_value
+from hierlasso.surface.identities import Identities
+from hierlasso.surface.inputs import as_column, by_column, read_interval, read_levels, read_value
 from hierlasso.surface.surface import Surface
 
 _STEP = 1e-6  # Of a difference quotient, as a share of the box.
@@ -21,27 +22,29 @@ _STEP = 1e-6  # Of a difference quotient, as a share of the box.
 class Box:
     """The linear predictor as a function of *points*, which are columns of a matrix.
 
-    A point has a coordinate from 0 to 1 for each free column. The numbers come first. A factor's
-    levels share its interval equally.
+    A point has a coordinate from 0 to 1 for each free column. The numbers come first. The values
+    of a discrete column share its interval equally.
 
     Attributes
     ----------
     numbers, factors : dict
-        The free columns, with their bounds or their levels.
+        The free columns, with their bounds or their values.
     held : dict
         The value of each other column. Those in ``idle`` have no effect, and were not fixed.
+    section : Section
+        Where the numbers obey the data's identities.
     """
 
-    def __init__(self, surface: Surface, bounds: Any, fixed: Any) -> None:
-        self.surface, spans, offset = surface, surface.encoding.spans, surface.encoding.offset
+    def __init__(self, surface: Surface, bounds: Any, fixed: Any, identities: Identities) -> None:
+        self.surface, self.identities, encoding = surface, identities, surface.encoding
+        spans, known, offset = encoding.spans, encoding.settings, encoding.offset
         extra = offset.expression.columns if offset else ()
-        known = {name: Span(0.0, 0.0, 0.0) for name in extra} | spans
         bounds, fixed = by_column(bounds, spans, "bounds"), by_column(fixed, known, "fixed")
         if both := sorted(bounds.keys() & fixed.keys()):
             raise ArgumentError(f"{both[0]!r} is in both bounds and fixed. Keep it in one.")
         self.held = {name: read_value(value, known[name], name) for name, value in fixed.items()}
         self.offset = offset if all(name in spans or name in fixed for name in extra) else None
-        used = {*surface.columns(), *(extra if self.offset else ())}
+        used = {*surface.columns(), *(extra if self.offset else ()), *identities.columns}
         self.idle = [name for name in spans if name not in used and name not in fixed]
         self.numbers: dict[str, tuple[float, float]] = {}
         self.factors: dict[str, list[Any]] = {}
@@ -52,14 +55,23 @@ class Box:
         derived = [p.source for p in surface.predictors if not p.source.expression.is_column]
         derived += [self.offset] if self.offset else []
         self.derived = {name for source in derived for name in source.expression.columns}
+        self.section = identities.within(self.numbers, self.held)
+        if not self.section.holds(self.centre()[: len(self.numbers), None]).all():
+            raise ArgumentError(
+                f"Every row of the data has {identities.spell()}, so the model says nothing of "
+                "points that do not. No point within bounds and fixed does: widen them."
+            )
 
     def _add(self, name: str, span: Span, given: Any) -> None:
-        if span.levels is not None:
-            levels = span.levels if given is None else read_levels(given, span, name)
+        # A range makes a number of a column of 0 and 1, and so does a place in an identity.
+        is_range = not span.is_boolean and isinstance(given, tuple | list) and len(given) == 2
+        is_number = span.levels is None and (is_range or name in self.identities.columns)
+        if span.options is not None and not is_number:
+            levels = span.options if given is None else read_levels(given, span, name)
             levels = sorted(levels, key=lambda level: level != span.typical)
             self.factors |= {} if name in self.idle else {name: levels}
             self.held |= {name: levels[0]} if name in self.idle else {}
-        elif np.isnan(span.low):
+        elif span.is_time:
             if given is not None:
                 raise ArgumentError(f"{name!r} holds dates, so it can only be fixed.")
             self.held[name] = span.typical
@@ -70,26 +82,33 @@ class Box:
             else:
                 self.numbers[name] = low, high
 
+    def nearest(self, points: Floats) -> Floats:
+        """The nearest points that lie in the box, and obey the identities."""
+        k = len(self.numbers)
+        return np.vstack([self.section.nearest(points[:k]), points[k:].clip(0.0, 1.0)])
+
     def centre(self) -> Floats:
         """The point nearest to the columns' means and commonest levels."""
         spans = self.surface.encoding.spans
         own = [(spans[name].typical - a) / (b - a) for name, (a, b) in self.numbers.items()]
-        return np.append(np.clip(own, 0.0, 1.0), np.zeros(len(self.factors)))
+        return self.nearest(np.append(own, np.zeros(len(self.factors)))[:, None])[:, 0]
 
     def columns(self, points: Floats) -> dict[str, Any]:
         """The points in the data's units."""
         columns: dict[str, Any] = {}
+        spans = self.surface.encoding.settings
         for (name, (low, high)), u in zip(self.numbers.items(), points, strict=False):
             columns[name] = (low * (1.0 - u) + high * u).clip(low, high)
         for (name, levels), u in zip(self.factors.items(), points[len(columns) :], strict=True):
             places = np.minimum((u * len(levels)).astype(int), len(levels) - 1)
-            columns[name] = pd.Categorical(levels)[places]
-        return columns | {name: self._repeat(name, points.shape[1]) for name in self.held}
+            columns[name] = as_column(levels, spans[name])[places]
+        first = np.zeros(points.shape[1], int)
+        return columns | {n: as_column([v], spans[n])[first] for n, v in self.held.items()}
 
     def values(self, points: Floats) -> Floats:
         """The linear predictor."""
         inputs = self._inputs(self.columns(points))
-        return self.surface.linear_predictor(Rows(inputs[:-1], *[inputs[-1]] * 3))
+        return self.surface.linear_predictor(Rows.of_variables(inputs[:-1], inputs[-1]))
 
     def gradients(self, points: Floats) -> Floats:
         """The derivatives by the numbers' coordinates.
@@ -106,7 +125,7 @@ class Box:
         out = np.empty((len(self.numbers), points.shape[1]))
         for i, (name, (low, high)) in enumerate(self.numbers.items()):
             if name not in self.derived:
-                out[i] = by_input[plain[name]] * (high - low)
+                out[i] = by_input[plain[name]] * (high - low) if name in plain else 0.0
                 continue
             below, above = points.copy(), points.copy()
             below[i], above[i] = (points[i] - _STEP).clip(0.0), (points[i] + _STEP).clip(max=1.0)
@@ -137,9 +156,3 @@ class Box:
             value = source.evaluate(source.read(table), table.index, np.ones(len(table), bool))
             offset = single_column(source, value)
         return np.vstack([variables, offset])
-
-    def _repeat(self, name: str, n: int) -> Any:
-        value, span = self.held[name], self.surface.encoding.spans.get(name)
-        if span and span.levels is not None:
-            return pd.Categorical([value])[np.zeros(n, int)]
-        return np.full(n, value) if isinstance(value, float) else pd.array([value] * n)

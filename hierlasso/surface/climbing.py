@@ -1,5 +1,7 @@
 """Search a box from many starts at once."""
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize
 
@@ -17,8 +19,8 @@ def survey(box: Box) -> tuple[Floats, Floats]:
     points = box.centre()[:, None]
     if box.size:
         spread = qmc.Sobol(box.size, seed=0).random(_SURVEYED).T
-        spread[:, _SURVEYED // 2 :] = (2.0 * spread[:, _SURVEYED // 2 :] - 0.5).clip(0.0, 1.0)
-        points = np.hstack([points, spread])
+        spread[:, _SURVEYED // 2 :] = 2.0 * spread[:, _SURVEYED // 2 :] - 0.5
+        points = np.hstack([points, box.nearest(spread)])
     return points, box.values(points)
 
 
@@ -49,9 +51,10 @@ def on_level(box: Box, level: float, points: Floats, values: Floats) -> Floats:
     for pull in [0.3] * 30 + [0.0] * 30 if k else ():  # Slide along the level, then settle on it.
         moved, slope = points[:k] + pull * (centre - points)[:k], box.gradients(points)
         short = level - box.values(points) - (slope * (moved - points[:k])).sum(axis=0)
+        slope = box.section.along(slope)
         slope *= np.where(slope * short > 0.0, moved < 1.0, moved > 0.0)
         step = slope * short / np.square(slope).sum(axis=0).clip(1e-30 * spread**2)
-        points[:k] = (moved + step.clip(-0.2, 0.2)).clip(0.0, 1.0)
+        points[:k] = box.section.nearest(moved + step.clip(-0.2, 0.2))
     miss = (np.abs(box.values(points) - level) / spread).clip(1e-10)
     return points[:, np.lexsort((distance(points), miss))[0]]
 
@@ -77,10 +80,11 @@ def _ascend(box: Box, sign: float, points: Floats, steps: int) -> Floats:
     k, points, length = len(box.numbers), points.copy(), np.full(points.shape[1], 0.05)
     values = sign * box.values(points)
     for _ in range(steps if k else 0):
-        slope, trial = sign * box.gradients(points), points.copy()
-        slope *= np.where(slope > 0.0, points[:k] < 1.0, points[:k] > 0.0)
+        slope, trial = box.section.along(sign * box.gradients(points)), points.copy()
+        if not len(box.section.normals):  # The projection needs the whole slope to find its way.
+            slope *= np.where(slope > 0.0, points[:k] < 1.0, points[:k] > 0.0)
         trial[:k] += length * slope / np.abs(slope).max(axis=0).clip(1e-300)
-        reached = sign * box.values(trial := trial.clip(0.0, 1.0))
+        reached = sign * box.values(trial := box.nearest(trial))
         better = reached > values
         points[:, better], values[better] = trial[:, better], reached[better]
         length = np.where(better, np.minimum(1.6 * length, 1.0), 0.35 * length)
@@ -95,6 +99,7 @@ def _sweep(box: Box, sign: float, points: Floats, reach: float) -> Floats:
         grid = grid if count else (points[i] + reach * _GRID[:, None]).clip(0.0, 1.0)
         trials = np.tile(points, len(grid))
         trials[i] = grid.ravel()
+        trials = box.nearest(trials)
         best = (sign * box.values(trials)).reshape(-1, n).argmax(axis=0)
         points = trials[:, best * n + np.arange(n)]
     return points
@@ -111,6 +116,12 @@ def _polish(box: Box, sign: float, point: Floats) -> Floats:
         at = np.append(x, point[k:])[:, None]
         return -sign * (box.values(at)[0] - start) / scale, -sign * box.gradients(at)[:, 0] / scale
 
-    limits = {"ftol": 1e-16, "gtol": 1e-11, "maxfun": 150}
-    found = optimize.minimize(loss, point[:k], jac=True, bounds=[(0.0, 1.0)] * k, options=limits)
-    return np.append(found.x, point[k:]) if found.fun <= 0.0 else point
+    how: dict[str, Any] = {"options": {"ftol": 1e-16, "gtol": 1e-11, "maxfun": 150}}
+    if len(normals := box.section.normals):
+        levels = box.section.levels[:, 0]
+        on_section = optimize.LinearConstraint(normals, levels, levels)
+        how = {"method": "SLSQP", "constraints": on_section, "options": {"ftol": 1e-15}}
+    found = optimize.minimize(loss, point[:k], jac=True, bounds=[(0.0, 1.0)] * k, **how)
+    x = box.section.nearest(found.x[:, None])[:, 0]
+    x = np.where(np.abs(x - x.round()) < 1e-11, x.round() + 0.0, x)  # A bound is met exactly.
+    return np.append(x, point[k:]) if loss(x)[0] <= 1e-10 else point

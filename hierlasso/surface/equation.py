@@ -5,31 +5,40 @@ import keyword
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from hierlasso.data.encoding import OFFSET
+from hierlasso.arrays import Floats, Ints
+from hierlasso.data import cells
+from hierlasso.data.encoding import OFFSET, Encoding
 from hierlasso.data.evaluation import state_key
 from hierlasso.data.predictors import Predictor
 from hierlasso.data.sources import Source
 from hierlasso.design.basis import Chebyshev
 from hierlasso.errors import HierLassoError
 from hierlasso.formula.expressions import FUNCTIONS
-from hierlasso.model.terms import PAD
+from hierlasso.formula.gaps import gap_rule
+from hierlasso.model.terms import PAD, degrees
 from hierlasso.surface.surface import Surface
 
 _CHEBYSHEV = "lambda j, u, np=np: np.cos(j*np.arccos(np.clip(u, -1, 1)))"
+_TIDY = "lambda s: [s].index(' '.join(s.split()) if isinstance(s, str) else s + 0)"
+_MOST_CANCELLATION = 1e4
 _SHORTHAND = {"I": "{}", "exp10": "10.0**({})", "lag": "({}).shift({})"}
 
 
 def spell_equation(surface: Surface) -> str:
-    """The linear predictor as one expression."""
+    """The linear predictor as one expression.
+
+    Whole-number columns must never overflow in it, so all arithmetic starts from a float.
+    """
     design, encoding = surface.design, surface.encoding
-    terms, values, intercept = surface.in_data_units()
+    terms, values, intercept, origins = _coefficients(surface)
     owner = [(p, i) for p in encoding.predictors for i in range(len(p.names))]
     codes = {v: _variable(*owner[design.source[v]]) for v in design.model.variables_of(terms)}
+    codes |= {v: f"({codes[v]} {_signed(-origins[v])})" for v in codes if origins[v]}
     orthogonal = {v for v in codes if design.model.symbols[v] in design.model.orthogonal}
     # A polynomial's argument is long, so a lambda gives it a name. Other variables go the same way,
     # because the body of a lambda cannot see the local names of eval.
@@ -38,10 +47,10 @@ def spell_equation(surface: Surface) -> str:
     for factors, value in zip(design.model.factors[terms], values.tolist(), strict=True):
         symbols, powers = np.unique(factors[factors != PAD], return_counts=True)
         raised = [
-            f"T({k}, {names[v]})" if v in orthogonal else names[v] + f"**{k}" * int(k > 1)
+            f"T({k}, {names[v]})" if v in orthogonal else names[v] + f"**{k}.0" * int(k > 1)
             for v, k in sorted(zip(symbols, powers, strict=True), key=lambda s: design.source[s[0]])
         ]
-        parts.append(f"{'-' if value < 0 else '+'} {'*'.join([repr(abs(value)), *raised])}")
+        parts.append("*".join([_signed(value), *raised]))
     if orthogonal:
         assert isinstance(design.basis, Chebyshev)
         arguments = [
@@ -49,10 +58,52 @@ def spell_equation(surface: Surface) -> str:
         ]
         body = f"lambda T, {', '.join(names.values())}: {' '.join(parts).removeprefix('+ ')}"
         parts = [f"({body})({', '.join([_CHEBYSHEV, *arguments])})"]
-    if encoding.offset:
-        is_array = encoding.offset.expression.columns == (OFFSET,)
-        parts.append(f"+ {'offset' if is_array else _code(encoding.offset)}")
+    sources = [predictor.source for predictor in surface.predictors]
+    if offset := encoding.offset:
+        is_array = offset.expression.columns == (OFFSET,)
+        parts.append(f"+ {'offset' if is_array else _code(offset)}")
+        sources += [] if is_array else [offset]
+    parts += dict.fromkeys(guard for source in sources for guard in _guards(source, encoding))
     return " ".join(parts).removeprefix("+ ") or "0.0"
+
+
+def _coefficients(surface: Surface) -> tuple[Ints, Floats, float, Floats]:
+    """The terms, their coefficients, the intercept, and the origin of each variable.
+
+    That is 0 unless the powers would then cancel, as those of calendar years do.
+    """
+    design = surface.design
+    apart = np.abs(design.center) / design.scale
+    growth = np.append(1.0 + apart, 1.0)[design.model.factors[surface.terms]].prod(axis=1)
+    is_product = degrees(design.model.factors[surface.terms]) > 1
+    origins = np.zeros(len(apart))
+    if growth[is_product].max(initial=0.0) > _MOST_CANCELLATION:
+        units = 10.0 ** np.floor(np.log10(design.scale))  # A round origin reads well.
+        origins = np.where(apart > 3.0, np.round(design.center / units) * units, 0.0)
+        origins = np.array([float(f"{origin:.15g}") for origin in origins])
+    shifted = replace(surface, design=replace(design, center=design.center - origins))
+    return *shifted.in_data_units(), origins
+
+
+def _signed(value: float) -> str:
+    return f"{'-' if value < 0 else '+'} {abs(float(value))!r}"
+
+
+def _guards(source: Source, encoding: Encoding) -> Iterator[str]:
+    """Terms of 0 that show a gap, or fail on an unknown label, where a comparison would not."""
+    needed = gap_rule(source.expression.code).columns
+    nodes = list(ast.walk(ast.parse(source.expression.code)))
+    is_arithmetic = not any(isinstance(n, ast.Compare | ast.Attribute | ast.List) for n in nodes)
+    for i, (name, style) in enumerate(zip(source.expression.columns, source.styles, strict=True)):
+        levels = encoding.settings[name].levels or []
+        levels = [level.item() if isinstance(level, np.generic) else level for level in levels]
+        is_literal = all(isinstance(level, int | float | str) for level in levels)
+        if i in needed and style == cells.LABELS and source.is_plain and is_literal:
+            yield f"+ 0*np.vectorize({levels!r}.index, [int])({_column(name)})"
+        elif i in needed and style == cells.LABELS and is_literal:  # Any label will do, if tidy.
+            yield f"+ 0*np.vectorize({_TIDY}, [int])({_column(name)})"
+        elif i in needed and style in cells.NUMERIC and not is_arithmetic:
+            yield f"+ 0.0*{_column(name)}"
 
 
 def _argument(basis: Chebyshev, v: int, code: str) -> str:
@@ -94,7 +145,17 @@ def _code(source: Source) -> str:
         node = node.args[0]
     node = _Plain(source).visit(node)
     code = ast.unparse(node) if isinstance(node, ast.Name | ast.Call) else f"({ast.unparse(node)})"
-    names = {column: _column(column) for column in source.expression.columns}
+    names = {}
+    for column, style in zip(source.expression.columns, source.styles, strict=True):
+        is_computed = style in cells.NUMERIC and not source.expression.is_column
+        template = (
+            "np.add({}, 0.0, dtype=float)"
+            if style == cells.SINGLE
+            else "(1.0*{})"
+            if is_computed
+            else "{}"
+        )
+        names[column] = template.format(_column(column))
     return replace(source.expression, code=code).spell(names)
 
 

@@ -1,15 +1,19 @@
 """Where the data lay, in a form that does not grow with the rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from hierlasso.arrays import Floats
+from hierlasso.arrays import Floats, Ints
 from hierlasso.data.observed import Observed, random_places
+from hierlasso.data.rows import Rows
+from hierlasso.surface.identities import Identities
 from hierlasso.surface.marginals import Marginal
+from hierlasso.surface.surface import Surface
 
 _DEPENDENT = 0.3  # The share of a column's variance that the others must explain.
 _MOST_ROWS, _MOST_FEATURES, _MOST_LEVELS = 5000, 600, 12  # For the test of dependence.
@@ -31,9 +35,11 @@ class Cloud(NamedTuple):
         names = [n for n in columns if isinstance(data[n], np.ndarray) and np.ptp(data[n]) > 0.0]
         names = names[:_MOST_AXES]
         x = np.array([data[name] for name in names]).reshape(len(names), len(observed.weights))
-        center, scale = x.mean(axis=1), x.std(axis=1)
+        shares = observed.weights / observed.weights.sum()
+        center = x @ shares
+        scale = np.sqrt(np.square(x - center[:, None]) @ shares)
         z = (x - center[:, None]) / scale[:, None]
-        variances, vectors = np.linalg.eigh(z @ z.T / z.shape[1])
+        variances, vectors = np.linalg.eigh(z * shares @ z.T)
         axes = vectors.T / np.sqrt(variances.clip(1e-12))[:, None]
         return cls(names, center, axes / scale, float(np.linalg.norm(axes @ z, axis=0).max()))
 
@@ -45,18 +51,45 @@ class Cloud(NamedTuple):
         return np.linalg.norm(self.axes @ (x - self.center[:, None]), axis=0) / self.radius
 
 
+class Leverage(NamedTuple):
+    """The variance of a least-squares prediction from some terms, over that of one observation.
+
+    No row has more than 1. It shows holes that the cloud hides, such as a corner never run.
+    """
+
+    terms: Ints
+    root: Floats  # It maps a 1 and the working columns to a vector whose square is the leverage.
+
+    def at(self, surface: Surface, points: Mapping[str, Any]) -> Floats:
+        """The leverage of some points, which have all the data's columns."""
+        variables = replace(surface, terms=self.terms).variables_at(points)
+        columns = surface.design.columns(Rows.of_variables(variables), self.terms)
+        return np.square(self.root[:, :1] + self.root[:, 1:] @ columns).sum(axis=0)
+
+
 class Footprint(NamedTuple):
     """What the questions about a model need to know of the columns that it uses."""
 
     marginals: dict[str, Marginal]
     dependent: list[str]  # The columns that the others largely determine.
     cloud: Cloud
+    identities: Identities
+    leverage: Leverage | None
 
     @classmethod
-    def of(cls, observed: Observed, columns: Sequence[str]) -> "Footprint":
-        """Summarise some of the observed columns."""
-        marginals = {n: Marginal.observed(observed.columns[n], observed.weights) for n in columns}
-        return cls(marginals, _dependent(observed, columns), Cloud.of(observed, columns))
+    def of(
+        cls,
+        observed: Observed,
+        columns: Sequence[str],
+        spare: Sequence[str],
+        leverage: Leverage | None,
+    ) -> "Footprint":
+        """Summarise some observed columns. Of the ``spare`` ones, only the values are kept."""
+        names = dict.fromkeys([*columns, *spare])
+        marginals = {n: Marginal.observed(observed.columns[n], observed.weights) for n in names}
+        identities, dependent = Identities.of(observed), _dependent(observed, columns)
+        tied = [name for name in columns if name in dependent or name in identities.columns]
+        return cls(marginals, tied, Cloud.of(observed, columns), identities, leverage)
 
 
 def _dependent(observed: Observed, columns: Sequence[str]) -> list[str]:

@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from hierlasso.arrays import Floats
-from hierlasso.errors import ArgumentError
+from hierlasso.arrays import Bools, Floats
 
 _BINS, _POINTS = 16, 4  # Observed values are condensed to this many bins, with a Gauss rule each.
-_MOST_ATOMS = 100_000  # Of a discrete distribution.
 
 
 class Marginal(NamedTuple):
@@ -18,6 +16,7 @@ class Marginal(NamedTuple):
 
     values: Any  # Numbers as an array, and anything else as labels or times.
     weights: Floats
+    is_far: Bools | None = None  # Which values lie so far out in a tail that they must not matter.
 
     @classmethod
     def observed(cls, column: Any, weights: Floats) -> "Marginal":
@@ -42,40 +41,25 @@ class Marginal(NamedTuple):
         points, weights = special.roots_legendre(128)
         return cls(low + (high - low) * (points + 1.0) / 2.0, weights / 2.0)
 
-    @classmethod
-    def of_distribution(cls, distribution: Any, name: str) -> "Marginal":
-        """A frozen distribution of scipy's."""
-        if (
-            hasattr(distribution, "var")
-            and np.isfinite(distribution.ppf(0.5))
-            and not np.isfinite(distribution.var())
-        ):
-            raise ArgumentError(
-                f"The distribution of {name!r} has tails so heavy that it has no variance. "
-                "Truncate it."
-            )
-        if hasattr(distribution, "pmf"):
-            low, high = distribution.ppf(1e-15), distribution.isf(1e-15)
-            if not high - low < _MOST_ATOMS:
-                raise ArgumentError(f"The distribution of {name!r} has too many possible values.")
-            values = np.arange(low, high + 1.0)
-            values = getattr(getattr(distribution, "dist", distribution), "xk", values) * 1.0
-            weights = distribution.pmf(values)
-        else:  # The tanh-sinh rule in the probability, which reaches far into both tails.
-            steps = np.arange(-244, 245) / 64.0
-            tail = special.expit(-np.pi * np.abs(np.sinh(steps)))
-            weights = np.cosh(steps) * tail * (1.0 - tail)
-            with np.errstate(all="ignore"):
-                values = np.where(steps < 0.0, distribution.ppf(tail), distribution.isf(tail))
-        known = np.isfinite(values) & (weights > 0.0)
-        if not known.any():
-            raise ArgumentError(f"The distribution of {name!r} has invalid parameters.")
-        return cls(values[known], weights[known] / weights[known].sum())
+    def coarser(self, count: int) -> list["Marginal"]:
+        """Rules with at most ``count`` points, if the values are all numbers.
 
-    def coarser(self, count: int) -> "Marginal":
-        """A rule with at most ``count`` points, if the values are all numbers."""
-        is_numeric = isinstance(self.values, np.ndarray) and not np.isnan(self.values).any()
-        return Marginal(*_gauss_rule(*self, count)) if is_numeric else self
+        Each is exact for polynomials in something else: the value, its logarithm, or its normal
+        score. Which serves best depends on the function.
+        """
+        values, weights = self.values, self.weights
+        if len(values) <= count or not isinstance(values, np.ndarray) or np.isnan(values).any():
+            return [self]
+        order = np.argsort(values, kind="stable")
+        values, weights = values[order], weights[order]
+        rules = [Marginal(*_gauss_rule(values, weights, count))]
+        if values[0] > 0.0:
+            points, shares = _gauss_rule(np.log(values), weights, count)
+            rules.append(Marginal(np.exp(points), shares))
+        below, above = (np.cumsum(w) - w / 2 for w in (weights, weights[::-1]))
+        scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above[::-1]))
+        points, shares = _gauss_rule(scores, weights, count)
+        return [*rules, Marginal(np.interp(points, scores, values), shares)]
 
 
 def _condense(values: Floats, shares: Floats) -> tuple[Floats, Floats]:

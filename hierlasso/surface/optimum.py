@@ -2,22 +2,28 @@
 
 import html
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import linalg
 
 from hierlasso.arrays import Floats
+from hierlasso.data.rows import Rows
 from hierlasso.errors import ArgumentError, DataError, listing, warn
 from hierlasso.model.families import FAMILIES
 from hierlasso.surface import climbing
+from hierlasso.surface.aliases import Alias, ambiguity
 from hierlasso.surface.box import Box
-from hierlasso.surface.footprint import Cloud
+from hierlasso.surface.footprint import Footprint
+from hierlasso.surface.identities import Identities
 from hierlasso.surface.surface import Surface
 
 _SIGNS = {"max": 1.0, "min": -1.0}
 _FAR = 1.25  # A distance from the data's centre, where the farthest row has 1.
+_HOLE = 4.0  # A leverage: the prediction is then twice as uncertain as a run.
 _OUTSIDE = 0.05  # A share of a column's range.
 
 
@@ -38,11 +44,12 @@ class Optimum:
         ``"fixed"`` or ``"no effect"``.
     hessian : DataFrame
         The mean's second derivatives by the columns that are inside, in the data's units. It is
-        empty for a target.
+        empty for a target. Where the columns obey an identity, the last of them follows the rest.
     distance : float
         Mahalanobis's distance from the data's centre, where the farthest row has 1.
     is_far : bool
-        Whether that exceeds 1.25, or a column is outside its observed range by a twentieth of it.
+        Whether that exceeds 1.25, a column is outside its observed range by a twentieth of it, or
+        the point lies in a hole of the design, where its leverage exceeds 4.
     """
 
     __module__ = "hierlasso"  # The name that pickles record.
@@ -55,6 +62,7 @@ class Optimum:
     distance: float
     is_far: bool
     _subject: str
+    _notes: tuple[str, ...] = ()
 
     @property
     def eigenvalues(self) -> Floats:
@@ -68,7 +76,7 @@ class Optimum:
         left, right = (max((len(row[i]) for row in rows), default=0) for i in (0, 1))
         lines = [f"{title} of {self._subject}: {self.value:.7g}"]
         lines += [f"  {name:<{left}}  {cell:>{right}}  {status}" for name, cell, status in rows]
-        notes = []
+        notes = list(self._notes)
         if len(self.hessian):
             values = listing([f"{value:.7g}" for value in self.eigenvalues])
             notes.append(f"Curvature, as the eigenvalues of half the Hessian: {values}.")
@@ -83,13 +91,20 @@ class Optimum:
 
 
 def find_optimum(
-    surface: Surface, cloud: Cloud | None, goal: Any, bounds: Any, fixed: Any
+    surface: Surface,
+    footprint: Footprint | None,
+    aliases: Sequence[Alias],
+    goal: Any,
+    bounds: Any,
+    fixed: Any,
 ) -> Optimum:
     """Search a box for the largest or least mean, or for a given one."""
     family, goal = FAMILIES[surface.encoding.family], _read_goal(goal, surface.encoding.family)
-    box = Box(surface, bounds, fixed)
+    identities = footprint.identities if footprint else Identities.of(None)
+    box = Box(surface, bounds, fixed, identities)
     try:
-        point = _search(box, goal)
+        points, values = climbing.survey(box)
+        point = _search(box, goal, points, values)
     except DataError as error:
         raise ArgumentError(f"The model has no value somewhere in the box. {error}") from None
     eta, columns = box.values(point[:, None]), box.columns(point[:, None])
@@ -99,11 +114,27 @@ def find_optimum(
         status[name] = {0.0: "lower bound", 1.0: "upper bound"}.get(u, "inside")
     spans = surface.encoding.spans
     x = {name: pd.Series(columns[name]).tolist()[0] for name in spans | status}
-    distance = np.nan if cloud is None else float(cloud.distance(columns)[0])
+    x |= {
+        name: bool(x[name]) for name, span in spans.items() if span.is_boolean and x[name] in (0, 1)
+    }
+
+    def moves_it(rival: Surface) -> bool:
+        at = Rows.of_variables(surface.encoding.variables_at(columns, rival.predictors))
+        change = rival.linear_predictor(at)[0] - surface.linear_predictor(at)[0]
+        _, own = climbing.survey(Box(rival, bounds, fixed, identities))
+        gain = np.max(_SIGNS.get(goal, 0.0) * (own - eta[0] - change))
+        return bool(max(abs(change), gain) > 0.05 * max(np.ptp(values), np.ptp(own)))
+
+    notes = [f"The point keeps {identities.spell()}, as every row does."] * bool(identities.columns)
+    notes += filter(None, [ambiguity("The optimum depends", surface, aliases, moves_it)])
+    if isinstance(goal, str):
+        _warn_if_held(box, x)
+    distance = float(footprint.cloud.distance(columns)[0]) if footprint else np.nan
+    in_hole = footprint and footprint.leverage and footprint.leverage.at(surface, columns) > _HOLE
     is_outside = any(
-        abs(x[name] - (low + high) / 2) > (0.5 + _OUTSIDE) * (high - low)
-        for name, (_, low, high, _) in spans.items()
-        if high > low and name not in box.idle
+        abs(x[name] - (span.low + span.high) / 2) > (0.5 + _OUTSIDE) * (span.high - span.low)
+        for name, span in spans.items()
+        if span.high > span.low and name not in box.idle
     )
     inner = [name for name in box.numbers if status[name] == "inside" and goal in _SIGNS]
     return Optimum(
@@ -113,9 +144,25 @@ def find_optimum(
         status=pd.Series({name: status[name] for name in x}, dtype=object),
         hessian=_hessian(box, point, inner) * family.variance(eta)[0],
         distance=distance,
-        is_far=distance > _FAR or is_outside,
+        is_far=bool(distance > _FAR or is_outside or in_hole),
         _subject=surface.label + ", without the offset" * (box.offset != surface.encoding.offset),
+        _notes=tuple(notes),
     )
+
+
+def _warn_if_held(box: Box, x: dict[str, Any]) -> None:
+    """Where the function is held at the data's edge, an optimum there may really lie beyond."""
+    for name in box.surface.held_columns():
+        _, low, high, *_ = box.surface.encoding.spans[name]
+        least, most = box.numbers.get(name, (x[name], x[name]))
+        room = 2 * _OUTSIDE * (high - low)
+        if (x[name] >= high and most > high + room) or (x[name] <= low and least < low - room):
+            warn(
+                f"The search leaves the data, where {name!r} runs from {low:g} to {high:g}. Beyond "
+                "that an automatic model is held flat, so the true optimum may be far from this "
+                "one. Add runs out there, or state the terms."
+            )
+            return
 
 
 def _read_goal(goal: Any, family: str) -> str | float:
@@ -128,8 +175,7 @@ def _read_goal(goal: Any, family: str) -> str | float:
     return float(goal)
 
 
-def _search(box: Box, goal: str | float) -> Floats:
-    points, values = climbing.survey(box)
+def _search(box: Box, goal: str | float, points: Floats, values: Floats) -> Floats:
     if isinstance(goal, str):
         return climbing.highest(box, _SIGNS[goal], points, values)
     family = FAMILIES[box.surface.encoding.family]
@@ -150,7 +196,16 @@ def _search(box: Box, goal: str | float) -> Floats:
 
 
 def _hessian(box: Box, point: Floats, inner: list[str]) -> pd.DataFrame:
+    if not inner:
+        return pd.DataFrame(None, inner, inner, float)
     places = [list(box.numbers).index(name) for name in inner]
     widths = np.array([np.ptp(box.numbers[name]) for name in inner])
-    values = climbing.hessian(box, point, places) / np.outer(widths, widths) if inner else None
-    return pd.DataFrame(values, inner, inner, float)
+    normals, free = box.section.normals[:, places], list(range(len(inner)))
+    for i in reversed(range(len(inner))):  # The last columns that can follow the others do.
+        tied = [j for j in range(len(inner)) if j == i or j not in free]
+        if len(normals) and np.linalg.matrix_rank(normals[:, tied], 1e-9) == len(tied):
+            free.remove(i)
+    moves = linalg.null_space(normals, 1e-9) if len(free) < len(inner) else np.eye(len(inner))
+    moves = moves @ np.linalg.inv(moves[free]) / widths[free]
+    names = [inner[i] for i in free]
+    return pd.DataFrame(moves.T @ climbing.hessian(box, point, places) @ moves, names, names, float)

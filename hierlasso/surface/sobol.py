@@ -7,7 +7,6 @@ columns is then the sum of its squared coefficients.
 """
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -17,14 +16,10 @@ from scipy import sparse
 
 from hierlasso.arrays import Bools, Floats, Ints
 from hierlasso.design.working import multiply_out
-from hierlasso.errors import ArgumentError, HierLassoError, listing
 from hierlasso.model.terms import PAD
+from hierlasso.surface.grids import grid_rules
 from hierlasso.surface.marginals import Marginal
 from hierlasso.surface.surface import Surface
-
-_MOST_POINTS = 300_000  # In the grid of one group.
-_MOST_LINKED = 7
-_FAR_TAIL = 1e-25  # Points with less weight than this must not matter.
 
 
 class Shares(NamedTuple):
@@ -99,41 +94,24 @@ def _basis(
     surface: Surface, group: list[str], marginals: Mapping[str, Marginal]
 ) -> tuple[Ints, Floats, Bools]:
     """Each term's function of a group, their coordinates, and the columns of each coordinate."""
-    design, rules = surface.design, _rules(group, marginals)
-    mesh = np.indices([len(rule.weights) for rule in rules]).reshape(len(rules), -1)
-    points = {name: rule.values[at] for name, rule, at in zip(group, rules, mesh, strict=True)}
+    design = surface.design
     atoms, places = design.atoms_of(surface.terms)
     is_own = np.array([owner[0] in group for owner in surface.owners(atoms)])
     number = np.append(np.where(is_own, np.cumsum(is_own) - 1, PAD), PAD)
     parts, functions = np.unique(np.sort(number[places]), axis=0, return_inverse=True)
-    values = multiply_out(design.atom_values(surface.variables_at(points), atoms[is_own]), parts)
-    weights = math.prod(rule.weights[at] for rule, at in zip(rules, mesh, strict=True))
-    with np.errstate(over="ignore", invalid="ignore"):
-        squares = np.square(values) * weights
-        in_tail = np.any([r.weights[at] < _FAR_TAIL for r, at in zip(rules, mesh, strict=True)], 0)
-        if not (squares[:, in_tail].sum(axis=1) <= 1e-3 * squares.sum(axis=1)).all():
-            raise ArgumentError(
-                f"The distribution of {listing(group)} has tails so heavy that they decide the "
-                "model's variance, which may be infinite. Truncate it."
-            )
-    values = values.reshape(len(parts), *(len(rule.weights) for rule in rules))
-    subsets = list(itertools.product([False, True], repeat=len(group)))
+
+    def on_grid(rules: Sequence[Marginal]) -> Floats:
+        shape = [len(rule.weights) for rule in rules]
+        mesh = np.indices(shape).reshape(len(rules), -1)
+        points = {name: rule.values[at] for name, rule, at in zip(group, rules, mesh, strict=True)}
+        variables = design.atom_values(surface.variables_at(points), atoms[is_own])
+        return multiply_out(variables, parts).reshape(len(parts), *shape)
+
+    rules = grid_rules({name: marginals[name] for name in group}, on_grid)
+    values, subsets = on_grid(rules), list(itertools.product([False, True], repeat=len(group)))
     blocks = [_coordinates(values, rules, subset) for subset in subsets]
     involves = np.repeat(subsets, [len(block) for block in blocks], axis=0)
     return functions.ravel(), np.vstack(blocks), involves
-
-
-def _rules(group: list[str], marginals: Mapping[str, Marginal]) -> list[Marginal]:
-    """The group's marginals, with so few points that their grid is small."""
-    rules = [marginals[name] for name in group]
-    for count in (None, 64, 20, 12, 8, 5) if len(group) <= _MOST_LINKED else ():
-        fewer = [rule.coarser(count) if count else rule for rule in rules]
-        if math.prod(len(rule.weights) for rule in fewer) <= _MOST_POINTS:
-            return fewer
-    raise HierLassoError(
-        f"The formula's expressions join too many columns to integrate over: {listing(group)}. "
-        "Compute those expressions as columns of the table."
-    )
 
 
 def _coordinates(values: Floats, rules: Sequence[Marginal], subset: Sequence[bool]) -> Floats:

@@ -13,7 +13,6 @@ from hierlasso.data.encoding import Encoding
 from hierlasso.data.predictors import Predictor
 from hierlasso.data.reading import Reading
 from hierlasso.data.rows import Rows
-from hierlasso.data.table import Table
 from hierlasso.design.working import Design
 from hierlasso.errors import one_of, warn
 from hierlasso.model.families import FAMILIES
@@ -43,7 +42,7 @@ class Surface:
         self, new: Any, which: str, offset: Any, extrapolate: bool | None = None, warns: bool = True
     ) -> pd.Series:
         """The mean or the linear predictor for each row of a table."""
-        table, surface = Table(new, "the new data"), self
+        table, surface = self.encoding.open(new), self
         rows, reading = self.encoding.read_inputs(table, offset, hold=extrapolate is False)
         if extrapolate is None and warns:
             self._warn_if_far(reading)
@@ -73,6 +72,12 @@ class Surface:
         used = {name for p in self.predictors for name in p.source.expression.columns}
         return [name for name in self.encoding.spans if name in used]
 
+    def held_columns(self) -> list[str]:
+        """Those of them outside whose fitted range the function stays as it is at the edge."""
+        held = [p for p in self.predictors if p.names[0] in self.design.model.orthogonal]
+        names = {name for p in held for name in p.source.expression.columns}
+        return [n for n, span in self.encoding.spans.items() if n in names and span.high > span.low]
+
     def owners(self, atoms: Ints) -> list[tuple[str, ...]]:
         """For each of some atoms, the columns that it is computed from."""
         columns = [p.source.expression.columns for p in self.encoding.predictors for _ in p.names]
@@ -99,6 +104,12 @@ class Surface:
         terms = self.design.model.in_order(self.terms)
         return terms, self.theta[np.searchsorted(self.terms, terms)]
 
+    def coefficients(self, terms: Ints) -> Floats:
+        """The working coefficients of any terms, ascending."""
+        theta = np.zeros(len(terms))
+        theta[np.isin(terms, self.terms)] = self.theta[np.isin(self.terms, terms)]
+        return theta
+
     def _warn_if_far(self, reading: Reading) -> None:
         """Warn of rows where a stated power or product is free to run away."""
         model, spans = self.design.model, self.encoding.spans
@@ -108,7 +119,7 @@ class Surface:
             for name, x in zip(
                 source.expression.columns, reading.columns[source.name], strict=True
             ):
-                _, low, high, _ = spans[name]
+                low, high = spans[name].low, spans[name].high
                 is_far = isinstance(x, np.ndarray) and np.abs(x - (low + high) / 2) > high - low
                 if np.any(is_far):
                     i = np.argmax(is_far)

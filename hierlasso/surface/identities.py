@@ -1,0 +1,155 @@
+"""Linear identities that the columns obey in every row, as the shares of a mixture do.
+
+The data say nothing of points that break one, so the optimum and the plots keep to them.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from hierlasso.arrays import Floats
+from hierlasso.data.observed import Observed
+
+# How far a combination of standardised columns may vary: thirds are often typed as 0.33.
+_ROUNDED, _EXACT = 0.01, 1e-7
+_MOST_COLUMNS = 300  # Beyond this, only the sum of all columns is tried.
+
+
+class Identities(NamedTuple):
+    """``matrix @ x = totals``, which every row meets to within ``slack``."""
+
+    columns: list[str]
+    matrix: Floats
+    totals: Floats
+    slack: Floats
+
+    @classmethod
+    def of(cls, observed: Observed | None) -> "Identities":
+        """Find those among the numeric columns."""
+        numbers = {
+            name: column
+            for name, column in (observed.columns if observed else {}).items()
+            if isinstance(column, np.ndarray) and np.ptp(column) > 0.0
+        }
+        if len(numbers) < 2:
+            return cls([], np.empty((0, 0)), np.empty(0), np.empty(0))
+        x = np.array(list(numbers.values()))
+        matrix = _null_space(x)
+        used, values = matrix.any(axis=0), matrix @ x
+        totals = np.median(values, axis=1)
+        slack = np.abs(values - totals[:, None]).max(axis=1) + 1e-9 * np.abs(matrix) @ np.ptp(x, 1)
+        return cls(np.array(list(numbers))[used].tolist(), matrix[:, used], totals, slack)
+
+    def spell(self) -> str:
+        """As in ``a + b + c = 1``."""
+        equations = []
+        for row, total in zip(self.matrix, self.totals, strict=True):
+            parts = (
+                f"{'-' if value < 0 else '+'} {f'{abs(value):.4g} ' * (abs(value) != 1)}{name}"
+                for name, value in zip(self.columns, row.tolist(), strict=True)
+                if value
+            )
+            equations.append(f"{' '.join(parts).removeprefix('+ ')} = {total + 0.0:.6g}")
+        return " and ".join(equations)
+
+    def within(
+        self, bounds: Mapping[str, tuple[float, float]], held: Mapping[str, Any]
+    ) -> "Section":
+        """The identities in a box of the free columns. The others are held, point by point."""
+        low, high = np.array(list(bounds.values()), float).reshape(-1, 2).T
+        free, totals = np.zeros((len(self.totals), len(bounds))), self.totals[:, None]
+        for name, factors in zip(self.columns, self.matrix.T, strict=True):
+            if name in bounds:
+                free[:, list(bounds).index(name)] = factors
+            else:
+                totals = totals - factors[:, None] * np.asarray(held[name], float)
+        return Section(free * (high - low), totals - free @ low[:, None], self.slack)
+
+
+class Section:
+    """The points of the unit box with ``matrix @ u = totals``. A point is a column."""
+
+    def __init__(self, matrix: Floats, totals: Floats, slack: Floats) -> None:
+        self._given = matrix, totals, slack[:, None]
+        self.normals, self.levels = matrix[:0], totals[:0]  # The same, with orthonormal rows.
+        if matrix.any():
+            length = np.linalg.norm(matrix, axis=1, keepdims=True).clip(1e-300)
+            left, values, right = np.linalg.svd(matrix / length, full_matrices=False)
+            kept, totals = values > 1e-9, np.where(length > 1e-300, totals, 0.0) / length
+            self.normals, self.levels = right[kept], left.T[kept] @ totals / values[kept, None]
+
+    def holds(self, points: Floats) -> Any:
+        """Whether each point obeys the identities as well as the rows do."""
+        matrix, totals, slack = self._given
+        return (np.abs(matrix @ points - totals) <= slack).all(axis=0)
+
+    def along(self, moves: Floats) -> Floats:
+        """The part of each move that keeps the identities."""
+        return moves - self.normals.T @ (self.normals @ moves) if len(self.normals) else moves
+
+    def nearest(self, points: Floats) -> Floats:
+        """Project onto the section, by Newton's method on the multipliers of the identities."""
+        normals, shifted = self.normals, points
+        for _ in range(30 if len(normals) else 0):
+            miss = normals @ shifted.clip(0.0, 1.0) - self.levels
+            if np.abs(miss).max() < 1e-13:
+                break
+            is_free = (shifted > 0.0) & (shifted < 1.0)
+            curvature = np.einsum("ak,kn,bk->nab", normals, is_free, normals)
+            step = np.linalg.solve(curvature + 1e-9 * np.eye(len(normals)), miss.T[..., None])
+            step = step[..., 0].T
+            move = normals.T @ step
+            shifted = shifted - move * _best_length(shifted, move, (step * self.levels).sum(axis=0))
+        return shifted.clip(0.0, 1.0)
+
+
+def _best_length(start: Floats, move: Floats, goal: Floats) -> Floats:
+    """The t at which the falling, piecewise linear ``Σ move·clip(start − t·move)`` is ``goal``."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        kinks = np.vstack([np.zeros_like(goal), start / move, (start - 1.0) / move])
+    is_real = np.abs(move) > 1e-9 * np.abs(move).max(axis=0)
+    kinks[1:][~np.vstack([is_real, is_real])] = 0.0
+    kinks, each = np.sort(kinks.clip(0.0), axis=0), np.arange(len(goal))
+
+    def excess(place: Any) -> Floats:
+        return (move * (start - kinks[place, each] * move).clip(0.0, 1.0)).sum(axis=0) - goal
+
+    low, high = np.zeros(len(goal), int), np.full(len(goal), len(kinks) - 1)
+    while (high - low > 1).any():
+        is_short = excess(middle := (low + high) // 2) > 0.0
+        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+    before, after = excess(low), excess(high)
+    share = (before / np.where(before > after, before - after, np.inf)).clip(0.0, 1.0)
+    return kinks[low, each] + share * (kinks[high, each] - kinks[low, each])
+
+
+def _null_space(x: Floats) -> Floats:
+    """The combinations of some columns, here rows, that are constant, in a readable form."""
+    scale, k = x.std(axis=1), len(x)
+    z = (x - x.mean(axis=1, keepdims=True)) / scale[:, None]
+    n_settings, null = len(np.unique(np.cos(np.arange(k)) @ z.round(9))), np.empty((0, k))
+    tolerance = _ROUNDED if n_settings > k + 2 else _EXACT  # Few points fit a plane by chance.
+    if k <= _MOST_COLUMNS:
+        _, values, right = np.linalg.svd(np.linalg.qr(z.T, mode="r") / np.sqrt(z.shape[1]))
+        rank = int((values > tolerance).sum())
+        null = right[rank:] if rank < n_settings - 1 else null
+    if not len(null):  # Too few points lie in a plane anyway. A constant sum is still no accident.
+        is_mixture = x.sum(axis=0).std() < tolerance * np.linalg.norm(scale) and x.min() >= 0.0
+        return np.ones((int(is_mixture), k))
+    pivots = linalg.qr(null, mode="r", pivoting=True)[1][: len(null)]
+    rows = np.linalg.solve(null[:, pivots], null)  # Each has one column to itself.
+    return np.array([_tidy(row, z, scale, tolerance) for row in rows])
+
+
+def _tidy(row: Floats, z: Floats, scale: Floats, tolerance: float) -> Floats:
+    """A combination of standardised columns in the data's units, rounded if it is then as good."""
+    allowed = max(2.0 * (row @ z).std(), 1e-12)
+    row = np.where(np.abs(row) > max(3.0 * allowed, 1e-9), row, 0.0) / scale
+    row /= row[np.flatnonzero(row)[0]]
+    for digits in (0, 1, 2):
+        tried = row.round(digits) * scale
+        if (tried @ z).std() <= min(allowed, 2.0 * tolerance) * np.linalg.norm(tried):
+            return row.round(digits)
+    return row
