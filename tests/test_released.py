@@ -39,8 +39,9 @@ def assert_takes(function, released):
     for place, (name, kind, default) in enumerate(released):
         assert by_name[name].kind.name == kind
         assert kind == "KEYWORD_ONLY" or now[place].name == name
-        # method=None means "exact" for every formula that the release could read.
-        assert repr(by_name[name].default) == default or (name, default) == ("method", "'exact'")
+        # None means what the release's default did, for every formula that it could read.
+        is_implied = (name, default) in [("method", "'exact'"), ("select", "'cv'")]
+        assert repr(by_name[name].default) == ("None" if is_implied else default)
     added = set(by_name) - {name for name, *_ in released}
     assert all(by_name[name].default is not inspect.Parameter.empty for name in added)
 

@@ -180,7 +180,7 @@ def zipped(name, content):
         (pickle.dumps(1), "pickle"),
         (zipped("sheet.xml", "x"), "no model.json"),
         (zipped("model.json", "[]"), "no format"),
-        (zipped("model.json", '{"format": 3}'), "later hierlasso"),
+        (zipped("model.json", '{"format": 99}'), "later hierlasso"),
         (zipped("model.json", '{"format": 2}'), "lacks 'encoding'"),
         (zipped("model.json", "[" * 3000), "damaged"),
         (zipped("model.json", " " * 10**7), "more than"),

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hierlasso.data.encoding import Encoding
-from hierlasso.data.folds import Fold
+from hierlasso.data.folds import Fold, is_partition
 from hierlasso.data.observed import Observed
 from hierlasso.data.rows import Rows
 from hierlasso.data.sample import Sample
@@ -19,8 +18,7 @@ from hierlasso.routes.by_rows import RowRoute
 from hierlasso.routes.moments import Moments
 from hierlasso.routes.route import Route
 from hierlasso.selection.reserve import Fission, HeldRows, Reserve
-from hierlasso.surface.footprint import Cloud, Footprint
-from hierlasso.surface.marginals import Marginal
+from hierlasso.selection.settings import Options
 
 
 def write_observations(fitted: Fitted) -> Plain:
@@ -31,7 +29,7 @@ def write_observations(fitted: Fitted) -> Plain:
     if sample.rows is not None:
         folds = None if sample.folds is None else [fold._asdict() for fold in sample.folds]
         plain |= {"index": to_plain(sample.index), "used": sample.used, "folds": folds}
-        plain["is_dealt"] = sample.is_dealt
+        plain |= {"is_dealt": sample.is_dealt, "is_grouped": sample.is_grouped}
     if reserve := fitted.choice.reserve:
         plain["reserve"] = {name: to_plain(value) for name, value in vars(reserve).items()}
     if isinstance(route, RowRoute):
@@ -40,7 +38,7 @@ def write_observations(fitted: Fitted) -> Plain:
     return plain | {"mean": route.held.mean, "scatter": route.held.scatter}
 
 
-def read_sample(fields: Fields, sample: Sample) -> Sample:
+def read_sample(fields: Fields, sample: Sample, options: Options) -> Sample:
     """Undo the sample's part of `write_observations`, given the sample without its rows."""
     k, n = len(sample.encoding.names), sample.profile.n_rows
     if fields.has("validation"):
@@ -54,6 +52,8 @@ def read_sample(fields: Fields, sample: Sample) -> Sample:
         rows = _read_rows(fields.part("rows"), k, n)
         sample = replace(sample, rows=rows, index=index, used=used, folds=folds)
         sample = replace(sample, is_dealt=fields.value("is_dealt", bool))
+        is_column = options.fold_column is not None and is_partition(sample.given_folds, n)
+        sample = replace(sample, is_grouped=fields.flag("is_grouped", is_column))
     return sample
 
 
@@ -76,44 +76,21 @@ def read_route(fields: Fields, sample: Sample, design: Design) -> Route:
     return MomentRoute.of(design, moments, sample.rows)
 
 
-def write_footprint(footprint: Footprint) -> Plain:
-    """The plain form of what is kept of the columns in place of the rows."""
-    marginals = [
-        {"name": name, "column": _write_column(values), "weights": weights}
-        for name, (values, weights) in footprint.marginals.items()
-    ]
-    cloud = {name: to_plain(value) for name, value in footprint.cloud._asdict().items()}
-    return {"marginals": marginals, "dependent": footprint.dependent, **cloud}
-
-
-def read_footprint(fields: Fields, encoding: Encoding) -> Footprint:
-    """Undo `write_footprint`."""
-    marginals = {}
-    for part in fields.parts("marginals"):
-        weights = part.floats("weights", None, positive=True)
-        values = _read_column(part.part("column"), len(weights))
-        marginals[part.word("name", *encoding.spans)] = Marginal(values, weights)
-    k = len(columns := fields.texts("columns"))
-    require(set(columns) <= set(marginals), "columns")
-    axes, radius = fields.floats("axes", k, k), fields.number("radius", 0.0)
-    cloud = Cloud(columns, fields.floats("center", k), axes, radius)
-    return Footprint(marginals, fields.texts("dependent"), cloud)
-
-
 def _write_observed(observed: Observed) -> Plain:
-    columns = [{"name": name, **_write_column(v)} for name, v in observed.columns.items()]
+    columns = [{"name": name, **write_column(v)} for name, v in observed.columns.items()]
     return {"columns": columns, "weights": observed.weights, "places": observed.places}
 
 
 def _read_observed(fields: Fields, sample: Sample) -> Observed:
     weights, spans = fields.floats("weights", None, positive=True), sample.encoding.spans
     parts = fields.parts("columns")
-    columns = {part.word("name", *spans): _read_column(part, len(weights)) for part in parts}
+    columns = {part.word("name", *spans): read_column(part, len(weights)) for part in parts}
     require(columns.keys() == spans.keys(), "columns")
     return Observed(columns, weights, fields.places("places", sample.profile.n_rows, len(weights)))
 
 
-def _write_column(column: Any) -> Plain:
+def write_column(column: Any) -> Plain:
+    """The plain form of a clean column."""
     if isinstance(column, np.ndarray):
         return {"numbers": column}
     if not isinstance(column, pd.Categorical):
@@ -122,7 +99,8 @@ def _write_column(column: Any) -> Plain:
     return {"levels": to_plain(column.categories.tolist()), "codes": column.codes.astype(np.int64)}
 
 
-def _read_column(fields: Fields, n: int) -> Any:
+def read_column(fields: Fields, n: int) -> Any:
+    """Undo `write_column`."""
     if fields.has("numbers"):
         return fields.array("numbers", "f", n)
     if fields.has("times"):

@@ -4,17 +4,24 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
+import pandas as pd
+
 from hierlasso.data import cells
-from hierlasso.data.encoding import Encoding, Span
+from hierlasso.data.encoding import Encoding
+from hierlasso.data.observed import Observed
 from hierlasso.data.predictors import Predictor
+from hierlasso.data.rowwise import value_on
 from hierlasso.data.sources import Source
-from hierlasso.errors import FormulaError, listing
+from hierlasso.data.spans import Span
+from hierlasso.errors import DataError, FormulaError, listing
 from hierlasso.formula.expressions import Expression, slots_in
 from hierlasso.formula.safety import SAFE_MODULES, unknown_functions
 from hierlasso.model.families import FAMILIES
 from hierlasso.results.storage.values import Fields, Plain, foreign_in, require, to_plain
 
 Functions = Mapping[str, Any]
+
+_MOST_TRIED = 2000  # Rows.
 
 
 def write_encoding(encoding: Encoding, for_file: bool) -> Plain:
@@ -64,9 +71,26 @@ def read_encoding(fields: Fields, functions: Functions) -> Encoding:
 
 def needed_functions(encoding: Encoding) -> list[str]:
     """The names that `load` will need in ``functions``."""
-    others = [encoding.response, encoding.weights, encoding.offset]
-    sources = [*(p.source for p in encoding.predictors), *filter(None, others)]
-    return list(dict.fromkeys(name for source in sources for name in _needs(source)))
+    return list(dict.fromkeys(name for source in encoding.sources for name in _needs(source)))
+
+
+def check_encoding(encoding: Encoding, observed: Observed | None) -> None:
+    """Refuse an expression that would have other values after a way through a file."""
+    for source in (source for source in encoding.sources if not source.is_plain):
+        names, plain = source.expression.columns, _write_source(source, for_file=True)
+        if not (observed and observed.columns.keys() >= set(names)) or _needs(source):
+            continue
+        step = 1 + len(observed.weights) // _MOST_TRIED
+        columns = [observed.columns[name][::step] for name in names]
+        before, after = (
+            pd.DataFrame(value_on(one, columns))
+            for one in (source, _read_source(Fields(plain, trusted=False), {}))
+        )
+        if not before.equals(after):
+            raise DataError(
+                f"A file cannot hold all that {source.name} depends on. Compute it as a column "
+                "first, or pickle the results."
+            )
 
 
 def _constants(source: Source) -> dict[str, Any]:
@@ -84,7 +108,7 @@ def _write_source(source: Source, for_file: bool) -> Plain:
         "code": source.expression.code,
         "columns": list(source.expression.columns),
         "styles": list(source.styles),
-        "constants": to_plain(_constants(source) if for_file else source.borrowed),
+        "constants": to_plain(_constants(source) if for_file else source.borrowed, not for_file),
         "functions": _needs(source) if for_file else [],
         "modules": to_plain(source.modules),
         "state": to_plain(source.state),
@@ -135,4 +159,6 @@ def _read_predictor(fields: Fields, functions: Functions) -> Predictor:
 def _read_span(fields: Fields) -> Span:
     low, high = fields.number("low"), fields.number("high")
     require(not low > high, "spans")
-    return Span(fields.value("typical"), low, high, fields.value("levels", list | None))
+    choices = fields.value("choices", list) if fields.has("choices") else None
+    require(choices in (None, [0, 1]), "choices")
+    return Span(fields.value("typical"), low, high, fields.value("levels", list | None), choices)

@@ -12,9 +12,9 @@ from hierlasso.data.sample import Automatic, Sample
 from hierlasso.design.nodes import Nodes
 from hierlasso.errors import ArgumentError, DataError, FormulaError, listing, warn
 from hierlasso.model.hierarchy import Hierarchy, read_weight
-from hierlasso.results.fitted import Fitted, Review
+from hierlasso.results.fitted import Fitted
 from hierlasso.results.review import without_rows
-from hierlasso.results.storage import archive, fitting, observations, reading
+from hierlasso.results.storage import archive, fitting, observations, reading, reviews
 from hierlasso.results.storage.values import Fields, Plain, foreign_in, require, to_plain
 from hierlasso.routes.absent import AbsentRoute
 from hierlasso.routes.levels import Levels
@@ -23,7 +23,9 @@ from hierlasso.selection.choice import Choice, ScoredPath
 from hierlasso.selection.problem import Problem
 from hierlasso.selection.settings import Options
 
-FORMAT = 2  # A change to what is written needs a new number, and a reader for each old one.
+# A change to what is written needs a new number, and a reader for each old one. What format 2
+# lacks is read as absent.
+FIRST_FORMAT, FORMAT = 2, 3
 
 
 def save(fitted: Fitted, path: Any, rows: bool) -> None:
@@ -38,6 +40,7 @@ def save(fitted: Fitted, path: Any, rows: bool) -> None:
             f"A file cannot hold {foreign[0]!r}, a {type(foreign[0]).__name__}. Use text or "
             "numbers for levels and row labels, or pickle the results."
         )
+    reading.check_encoding(fitted.sample.encoding, fitted.sample.observed)
     if needed := reading.needed_functions(fitted.sample.encoding):
         warn(
             f"The formula uses {listing(needed)}, which a file cannot hold. Load it with "
@@ -79,6 +82,7 @@ def to_state(fitted: Fitted, for_file: bool = False) -> Plain:
         "solution": fitting.write_solutions([fitted.solution]),
         "lam": fitted.lam,
         "place": fitted.place,
+        "is_refit": fitted.is_refit,
         "options": fitting.write_options(fitted.options),
         "sample": _write_sample(sample),
         "path": {
@@ -94,9 +98,10 @@ def to_state(fitted: Fitted, for_file: bool = False) -> Plain:
             "errors": path.errors,
             "chosen": choice.place,
             "n_folds": choice.n_folds,
+            "is_partition": bool(choice.is_partition),
             "null_deviance": choice.null_deviance,
         },
-        "review": fitted.review and _write_review(fitted.review),
+        "review": fitted.review and reviews.write_review(fitted.review),
         "observations": None if fitted.review else observations.write_observations(fitted),
     }
 
@@ -104,7 +109,7 @@ def to_state(fitted: Fitted, for_file: bool = False) -> Plain:
 def _check_format(number: int, subject: str) -> None:
     if number > FORMAT:
         raise DataError(f"{subject} has format {number}, from a later hierlasso. Upgrade to it.")
-    if number < FORMAT:
+    if number < FIRST_FORMAT:
         raise DataError(f"{subject} is damaged: no file has format {number}.")
 
 
@@ -113,23 +118,25 @@ def _read(fields: Fields, functions: reading.Functions) -> Fitted:
     design = fitting.read_design(fields.part("design"), encoding)
     options, p = fitting.read_options(fields.part("options")), len(design.model)
     require(options.family == encoding.family, "family")
-    sample, review = _read_sample(fields.part("sample"), encoding, design.intercept), None
+    sample = _read_sample(fields.part("sample"), encoding, design.intercept)
     route: Route = AbsentRoute(design)
     reserve, seen = None, sample
-    if fields.has("review"):
-        review = _read_review(fields.part("review"), p, encoding)
-    else:
+    if not fields.has("review"):
         part = fields.part("observations")
-        sample = seen = observations.read_sample(part, sample)
+        sample = seen = observations.read_sample(part, sample, options)
         if options.reserve:
             require(options.reserve < 1.0 and sample.rows is not None, "reserve")
             reserve = observations.read_reserve(part.part("reserve"), sample.profile.n_rows)
             seen = reserve.for_selection(sample, options)
         route = observations.read_route(part, seen, design)
     choice = replace(_read_choice(fields.part("path"), route, seen, options), reserve=reserve)
-    (solution,) = fitting.read_solutions(fields.part("solution"), 1, p, choice.path.problem.nodes)
+    nodes, review = choice.path.problem.nodes, None
+    (solution,) = fitting.read_solutions(fields.part("solution"), 1, p, nodes)
+    if fields.has("review"):
+        review = reviews.read_review(fields.part("review"), p, nodes, encoding)
     place = fields.count("place", len(choice.path.lambdas)) if fields.has("place") else None
-    return Fitted(sample, options, choice, fields.number("lam", 0.0), solution, place, review)
+    lam, is_refit = fields.number("lam", 0.0), fields.flag("is_refit", False)
+    return Fitted(sample, options, choice, lam, solution, place, review, is_refit)
 
 
 def _write_sample(sample: Sample) -> Plain:
@@ -176,7 +183,10 @@ def _read_choice(fields: Fields, route: Route, sample: Sample, options: Options)
         fields.array("errors", "f", n),
     )
     null = fields.number("null_deviance", 0.0)
-    return Choice(path, fields.count("chosen", n), fields.count("n_folds"), null)
+    is_partition = fields.flag("is_partition", True)
+    return Choice(
+        path, fields.count("chosen", n), fields.count("n_folds"), null, None, is_partition
+    )
 
 
 def _read_problem(fields: Fields, route: Route, sample: Sample, options: Options) -> Problem:
@@ -202,29 +212,4 @@ def _read_problem(fields: Fields, route: Route, sample: Sample, options: Options
     hierarchy = Hierarchy(model, options.hierarchy, w, weights)
     return Problem(
         route, hierarchy, options.method, factors, options.max_nodes, rows, ridge, nodes, levels
-    )
-
-
-def _write_review(review: Review) -> Plain:
-    return {
-        "rsquared": to_plain(review.rsquared),
-        "is_centred": bool(review.is_centred),
-        "refit": fitting.write_solutions([review.refit]),
-        "caveats": review.caveats,
-        "doubts": review.doubts,
-        "footprint": review.footprint and observations.write_footprint(review.footprint),
-    }
-
-
-def _read_review(fields: Fields, p: int, encoding: Encoding) -> Review:
-    footprint = None
-    if fields.has("footprint"):
-        footprint = observations.read_footprint(fields.part("footprint"), encoding)
-    return Review(
-        rsquared=fields.number("rsquared"),
-        is_centred=fields.value("is_centred", bool),
-        refit=fitting.read_solutions(fields.part("refit"), 1, p)[0],
-        caveats=fields.texts("caveats"),
-        doubts=fields.texts("doubts"),
-        footprint=footprint,
     )

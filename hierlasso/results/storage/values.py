@@ -1,33 +1,46 @@
 """Labels, constants and indexes as plain data, and fields read back with their types checked."""
 
+import contextlib
 import datetime
 import math
+from collections import OrderedDict
 from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 Plain = Any  # None, a boolean, a finite number, text, an array, or a list or dict of these.
 
+_USUAL = [np.dtype(name) for name in ("bool", "int32", "int64", "float64")]
+_CONTAINERS = (list, tuple, set, frozenset, dict, OrderedDict)
 
-def to_plain(value: Any) -> Plain:
-    """A value, or a dict whose one key says what it was. ``object`` holds any other, unchanged."""
-    if isinstance(value, np.datetime64 | np.timedelta64):
-        value = pd.Series([value])[0]
-    value = value.item() if isinstance(value, np.generic) else value
+
+def to_plain(value: Any, exact: bool = False) -> Plain:
+    """A value, or a dict whose one key says what it was. ``object`` holds any other, unchanged.
+
+    A subclass of a container, such as a named tuple, is taken for its base unless ``exact``.
+    """
+    if isinstance(value, np.generic) and (value.dtype in _USUAL or value.dtype.kind in "SU"):
+        value = value.item()
     if value is None or type(value) in (bool, int, str):
         return value
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else {"float": repr(value)}
+    if type(value) is np.ndarray and value.dtype in _USUAL:
+        return value
+    is_derived = isinstance(value, _CONTAINERS) and type(value) not in _CONTAINERS
+    if is_derived and (exact or hasattr(value, "__missing__")):
+        return {"object": value}
     if isinstance(value, list):
-        return [to_plain(item) for item in value]
-    if isinstance(value, np.ndarray) and value.dtype.kind in "bif":
-        return np.asarray(value)
+        return [to_plain(item, exact) for item in value]
     for name, (kind, write, _) in _KINDS.items():
         if isinstance(value, kind):
-            return {name: to_plain(write(value))}
+            with contextlib.suppress(ValueError, OverflowError, NotImplementedError):
+                return {name: to_plain(write(value), exact)}
+            break
     return {"object": value}
 
 
@@ -51,14 +64,55 @@ def foreign_in(plain: Plain) -> list[Any]:
     return [thing for part in parts for thing in foreign_in(part)]
 
 
+def _write_array(array: Any) -> list[Any]:
+    kind = array.dtype.kind
+    if type(array) is not np.ndarray or kind in "cV" or (kind == "f" and array.itemsize > 8):
+        raise ValueError("an array of an unusual kind")
+    if kind in "iufmM":
+        return [array.dtype.name, array.shape, array.astype(float if kind == "f" else np.int64)]
+    return [kind, array.shape, array.ravel().tolist()]
+
+
+def _read_array(parts: list[Any]) -> Any:
+    name, shape, cells = parts
+    kind = np.dtype(name)
+    require(kind.kind != "V" and kind.itemsize <= 16, "type")
+    is_loose = kind.kind == "O"  # Its cells may be tuples, which must stay whole.
+    return (np.fromiter(cells, kind) if is_loose else np.asarray(cells).astype(kind)).reshape(shape)
+
+
+def _zone_name(times: pd.DatetimeIndex) -> str | None:
+    """A name under which any machine knows the zone. Each library spells it in its own way."""
+    if (zone := times.tz) is None:
+        return None
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    name = name or getattr(zone, "_filename", "").rpartition("zoneinfo/")[2]
+    if not name and (offset := zone.utcoffset(None)) is not None:
+        name = str(datetime.timezone(offset))
+    with contextlib.suppress(LookupError, ValueError):
+        if name and times.tz_convert(name).tz_localize(None).equals(times.tz_localize(None)):
+            return str(name)
+    raise ValueError("a zone without a name")
+
+
+def _write_time(time: datetime.datetime) -> Any:
+    return time.isoformat() if time.tzinfo is None else pd.DatetimeIndex([time])
+
+
+def _read_time(plain: Any) -> Any:
+    return pd.Timestamp(plain) if isinstance(plain, str) else plain[0]
+
+
 def _write_index(index: pd.Index) -> list[Any]:
     if isinstance(index, pd.MultiIndex):
         return ["levels", None, [index.get_level_values(i) for i in range(index.nlevels)]]
     if isinstance(index, pd.RangeIndex):
         return ["range", index.name, [index.start, index.stop, index.step]]
     if isinstance(index, pd.DatetimeIndex):
-        return ["times", index.name, [index.asi8, index.unit, index.tz and str(index.tz)]]
-    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "bif":
+        return ["times", index.name, [index.asi8, index.unit, _zone_name(index)]]
+    if isinstance(index, pd.CategoricalIndex):
+        return ["values", index.name, index.array]
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind != "O":
         return ["values", index.name, index.to_numpy()]
     if index.inferred_type == "string" and not index.hasnans:  # Too long a list for the JSON.
         text = "".join(index).encode("utf-32-le", "surrogatepass")
@@ -92,12 +146,21 @@ _KINDS: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
     "set": (set | frozenset, lambda items: sorted(items, key=repr), set),
     "range": (range, lambda r: [r.start, r.stop, r.step], lambda parts: range(*parts)),
     "mapping": (dict, lambda mapping: [list(pair) for pair in mapping.items()], dict),
-    "labels": (np.ndarray, lambda array: array.tolist(), np.array),
+    "labels": ((), list, np.array),  # Format 2 wrote arrays of text in this way.
+    "typed": (np.ndarray, _write_array, _read_array),
+    "scalar": (np.generic, np.asarray, lambda array: array[()]),
+    "missing": (type(pd.NA), lambda _: None, lambda _: pd.NA),
+    "categorical": (
+        pd.Categorical,
+        lambda c: [c.codes, c.categories, bool(c.ordered)],
+        lambda parts: pd.Categorical.from_codes(*parts),
+    ),
+    "column": (ExtensionArray, pd.Index, lambda index: index.array),
     "index": (pd.Index, _write_index, _read_index),
-    "series": (pd.Series, lambda s: [s.tolist(), s.index], lambda parts: pd.Series(*parts)),
+    "series": (pd.Series, lambda s: [pd.Index(s), s.index], lambda parts: pd.Series(*parts)),
     "interval": (pd.Interval, lambda i: [i.left, i.right, i.closed], lambda p: pd.Interval(*p)),
     "period": (pd.Period, lambda p: [str(p), p.freqstr], lambda parts: pd.Period(*parts)),
-    "time": (datetime.datetime, lambda time: time.isoformat(), pd.Timestamp),
+    "time": (datetime.datetime, _write_time, _read_time),
     "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
     "time of day": (datetime.time, datetime.time.isoformat, datetime.time.fromisoformat),
     "duration": (datetime.timedelta, lambda span: pd.Timedelta(span).value, pd.Timedelta),
@@ -143,6 +206,10 @@ class Fields:
         value: int = self.value(name, int)
         require(0 <= value < stop, name)
         return value
+
+    def flag(self, name: str, default: bool) -> bool:
+        """A boolean that an earlier format lacks."""
+        return bool(self.value(name, bool)) if self.has(name) else default
 
     def word(self, name: str, *allowed: str | None) -> Any:
         """One of some words."""
