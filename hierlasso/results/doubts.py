@@ -1,31 +1,85 @@
 """What a user must be told about a fit. Each doubt is a warning, and a note in the summary."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
-from scipy import special
 
-from hierlasso.errors import listing
-from hierlasso.model.hierarchy import Hierarchy
+from hierlasso.data.copies import has_few_levels
+from hierlasso.data.rows import Rows
+from hierlasso.errors import listing, percent
+from hierlasso.results.constraint_cost import cost_of_constraints, is_far
 from hierlasso.results.fitted import Fitted
+from hierlasso.results.refit.working import WorkingRefit
 from hierlasso.routes.dependence import nearly_dependent
-from hierlasso.selection.problem import CHOSEN_WORK
-from hierlasso.selection.workers import Workers
-from hierlasso.solver.interface import PAPER_METHODS, Budget
-
-RUINED = "The hierarchy"  # How the doubt about a constraint begins.
+from hierlasso.routes.opening import MOST_TERMS_BY_MOMENTS
+from hierlasso.solver.interface import PAPER_METHODS
+from hierlasso.surface.identities import Identities
 
 _MOST_COMPARED = 1000  # Beyond this many candidates, only the kept terms are tested for dependence.
+_MOST_RUNS = 64  # A larger design can spare a fold, if its effects are few.
 
 
 def doubts(fitted: Fitted) -> list[str]:
     """The doubts about the model at one λ."""
+    if fitted.is_refit:
+        return _about_refit(fitted)
     is_automatic = fitted.sample.automatic is not None  # Its ridge keeps separation harmless.
     found = [(None if is_automatic else _separation(fitted)) or _no_proof(fitted)]
+    found += [None if is_automatic else _saturation(fitted), _not_as_scored(fitted)]
     if not is_automatic or fitted.options.method != "relaxed":
-        found.append(_ruin(fitted))
+        found.append(cost_of_constraints(fitted, may_select=not any(found[1:])))
     return [doubt for doubt in found if doubt]
+
+
+def _about_refit(fitted: Fitted) -> list[str]:
+    """In a mixture the coefficients are not identified, but every prediction that matters is."""
+    if fitted.options.family == "gaussian" and Identities.of(fitted.sample.observed).columns:
+        return []
+    caveats, k = WorkingRefit.of(fitted).caveats, len(fitted.solution.terms)
+    if k + 1 > fitted.sample.profile.size:
+        caveats.append("For fewer terms than observations, fit with select='aicc' or a larger lam.")
+    return [" ".join(caveats)] if caveats else []
+
+
+def _saturation(fitted: Fitted) -> str | None:
+    """Whether the design has no runs to spare, so that leaving any out aliases the terms."""
+    sample, p = fitted.sample, len(fitted.design.model)
+    if not (fitted.was_chosen and fitted.choice.n_folds and sample.rows and sample.folds):
+        return None
+    n = len(sample.rows)
+    left = min(len(fold.training(n)) for fold in sample.folds) if n <= _MOST_RUNS else np.inf
+    if not left <= p + 1 <= MOST_TERMS_BY_MOMENTS or not _is_designed(sample.rows):
+        return None
+    gram = fitted.route.moments(np.arange(p)).squares(fitted.design.intercept).gram
+    if (rank := np.linalg.matrix_rank(gram, 1e-10 * gram.max()) + fitted.design.intercept) < left:
+        return None
+    return (
+        f"The design is {'' if rank == n else 'nearly '}saturated: its {n} runs carry {rank} "
+        f"coefficients, and a fold leaves {left}. Cross-validation cannot judge it, and its choice "
+        "may change with the seed. Use select='aicc', and then unpenalized() for the full effects."
+    )
+
+
+def _is_designed(rows: Rows) -> bool:
+    """Whether the variables have few levels, or are orthogonal."""
+    variables = rows.variables[np.ptp(rows.variables, axis=1) > 0.0]
+    if len(rows) >= 8 and has_few_levels(rows, 3):  # Fewer rows have few levels anyway.
+        return True
+    apart = np.corrcoef(variables) - np.eye(len(variables))
+    return len(variables) > 1 and np.abs(apart).max() < 0.1
+
+
+def _not_as_scored(fitted: Fitted) -> str | None:
+    """Refits score alike wherever the terms are the same, so the most shrunken one is chosen."""
+    if not (fitted.was_chosen and fitted.options.score == "refit"):
+        return None
+    route, solution, null = fitted.problem.route, fitted.solution, fitted.choice.null_deviance
+    own, refitted = route.deviances([solution, route.refit(solution.terms)])
+    if not (own - refitted > 0.1 * null and is_far(own, refitted, null)):
+        return None
+    return (
+        "These coefficients are far from those that were scored. With score='refit' the terms were "
+        f"chosen for their refit, whose R-squared is {1 - refitted / null:.3f}, and the penalty "
+        f"leaves {1 - own / null:.3f}. Use unpenalized() for the model that was scored."
+    )
 
 
 def _separation(fitted: Fitted) -> str | None:
@@ -47,12 +101,12 @@ def _no_proof(fitted: Fitted) -> str | None:
     if fitted.optimal or fitted.options.method in PAPER_METHODS:
         return None
     solution, null = fitted.solution, fitted.choice.null_deviance
-    is_slight = solution.gap < 1e-4 or solution.gap * solution.objective < 1e-10 * null
+    is_slight = solution.gap < 1e-4 or solution.gap * solution.objective < 1e-8 * null
     if fitted.sample.automatic and solution.finished and is_slight:
         return None  # Rounding, in a fit without noise. The status shows it, and nothing mends it.
     return (
         f"The model at lam={fitted.lam:.4g} is not proved optimal: its objective may be up to "
-        f"{100 * fitted.solution.gap:.2g}% too high. {_obstacle(fitted)}"
+        f"{percent(solution.gap)} too high. {_obstacle(fitted)}"
     )
 
 
@@ -73,53 +127,3 @@ def _obstacle(fitted: Fitted) -> str:
         f"The columns of {listing(dependent)} are so nearly dependent that rounding error "
         f"prevents a proof. Leave some out, or use a larger lam{scale}."
     )
-
-
-def _ruin(fitted: Fitted) -> str | None:
-    """Whether binding constraints leave the fit far behind its refit, and what would mend it."""
-    problem, solution, null = fitted.problem, fitted.solution, fitted.choice.null_deviance
-    binding = problem.hierarchy.binding(*fitted.kept[:2])
-    if not len(binding) or len(solution.terms) + 2 >= fitted.sample.profile.size:
-        return None
-    own, refitted = problem.route.deviances([solution, problem.route.refit(solution.terms)])
-    if not (_is_far(own, refitted, null) and _is_beyond_noise(fitted, own, refitted)):
-        return None
-    for remedy, hierarchy in _remedies(problem.hierarchy):
-        # The penalty stays as it is, so that whatever is gained was lost to the constraints.
-        method = "exact" if problem.method in PAPER_METHODS else problem.method
-        looser, workers = replace(problem, hierarchy=hierarchy, method=method), Workers()
-        budget = Budget(work=CHOSEN_WORK / 50, prove=False)
-        mended = looser.solver(workers).solve(fitted.lam * problem.factors, budget)
-        (deviance,) = problem.route.deviances([mended])
-        if own - deviance > 0.8 * (own - refitted):
-            model = fitted.model
-            return (
-                f"{RUINED} holds this fit back: R-squared is {1 - own / null:.3f}, where a refit "
-                f"of the same terms has {1 - refitted / null:.3f}. Its constraints bind on "
-                f"{listing(model.names(model.in_order(binding)))}, and distort their "
-                f"coefficients. With {remedy}, R-squared at this lam is {1 - deviance / null:.3f}."
-            )
-    return None
-
-
-def _is_far(own: float, refitted: float, null: float) -> bool:
-    """Whether a third of what the refit explains is lost, or some and the error triples."""
-    lost = own - refitted
-    return lost > (null - refitted) / 3 or lost > max(2 * refitted, 0.05 * null)
-
-
-def _is_beyond_noise(fitted: Fitted, own: float, refitted: float) -> bool:
-    """An F test at 1e-4, shared among all the sets of terms that could have been selected."""
-    k, p = len(fitted.solution.terms), len(fitted.design.model)
-    spare = fitted.sample.profile.size - k - 1
-    least = 1e-14 * own if fitted.options.family == "gaussian" else 1.0
-    ratio = (own - refitted) / k / max(refitted / spare, least)
-    return bool(special.fdtrc(k, spare, ratio) <= 1e-4 / special.comb(p, k))
-
-
-def _remedies(hierarchy: Hierarchy) -> Iterator[tuple[str, Hierarchy]]:
-    """Ever looser constraints that keep the same kind of hierarchy, and then none."""
-    letter = "W" if hierarchy.letter == "W" else "S"
-    for w in (0.01, 0.0001) if letter == "W" else (100, 10_000):
-        yield f"hierarchy={letter!r}, w={w}", Hierarchy.on(hierarchy.model, letter, w)
-    yield "hierarchy=None", Hierarchy.on(hierarchy.model, None, None)

@@ -19,6 +19,7 @@ from hierlasso.results.paths import Path
 from hierlasso.results.plotting import Plots
 from hierlasso.results.questions.methods import Questions
 from hierlasso.results.storage import state as storage
+from hierlasso.results.unpenalized import unpenalized
 from hierlasso.selection.settings import read_lambdas
 from hierlasso.surface.equation import spell_equation
 
@@ -76,8 +77,8 @@ class Results(Questions, Plots):
 
     @property
     def lam(self) -> float:
-        """The value of λ."""
-        return self._fitted.lam
+        """The value of λ, which is 0 for an `unpenalized` model."""
+        return 0.0 if self._fitted.is_refit else self._fitted.lam
 
     @property
     def objective(self) -> float:
@@ -161,6 +162,19 @@ class Results(Questions, Plots):
             raise ArgumentError(f"at takes one number for lam, not {lam!r}.")
         (lam,) = read_lambdas(lam).tolist()
         return with_warnings(self._fitted.at(lam))
+
+    def unpenalized(self) -> "Results":
+        """Keep the selected terms, and fit them without penalty or constraints.
+
+        The coefficients are those of `refit`, but every question can be put to these results.
+        What repeats the fit, such as `cross_validate`, repeats the selection too.
+
+        Returns
+        -------
+        Results
+            With the same `selected` and `path`.
+        """
+        return with_warnings(unpenalized(self._fitted))
 
     def predict(
         self,
@@ -250,7 +264,7 @@ class Results(Questions, Plots):
 
 def with_warnings(fitted: Fitted) -> Results:
     """Results, after a warning for each doubt about them."""
-    for doubt in doubts(fitted):
+    for doubt in fitted.review.doubts if fitted.review else doubts(fitted):
         warn(doubt)
     return Results(fitted)
 

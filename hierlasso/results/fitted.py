@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hierlasso.arrays import Ints
+from hierlasso.arrays import Floats, Ints
 from hierlasso.data.encoding import OFFSET, argument_source
 from hierlasso.data.rows import Rows
 from hierlasso.data.sample import Sample
@@ -15,7 +15,9 @@ from hierlasso.data.table import Table
 from hierlasso.design.working import Design
 from hierlasso.errors import ArgumentError, DataError
 from hierlasso.model.monomials import MonomialModel
+from hierlasso.results.coverage import NEAR, find_aliases, find_leverage
 from hierlasso.routes import absent
+from hierlasso.routes.by_moments import MomentRoute
 from hierlasso.routes.route import Route, least_squares
 from hierlasso.selection.choice import Choice
 from hierlasso.selection.problem import CHOSEN_WORK, Problem, Start, null_deviance
@@ -23,8 +25,20 @@ from hierlasso.selection.reserve import HeldRows
 from hierlasso.selection.settings import Options
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import Solution
+from hierlasso.surface.aliases import EXACT, Alias, ambiguity
 from hierlasso.surface.footprint import Footprint
 from hierlasso.surface.surface import Surface
+
+_MOST_WORK = 2e10  # Rows times candidates times kept terms, for a search for aliases unasked.
+
+
+class LackOfFit(NamedTuple):
+    """The refit's residual sum of squares in two parts, each with its degrees of freedom."""
+
+    lack_df: float
+    lack: float
+    pure_df: float
+    pure: float
 
 
 class Review(NamedTuple):
@@ -36,6 +50,9 @@ class Review(NamedTuple):
     caveats: list[str]  # About the refit.
     doubts: list[str]
     footprint: Footprint | None = None
+    aliases: list[Alias] | None = None  # None if they were not sought.
+    lack_of_fit: LackOfFit | None = None
+    refit_rsquared: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -49,6 +66,7 @@ class Fitted:
     solution: Solution
     place: int | None  # In the path, if λ is one of its values.
     review: Review | None = None  # Kept in place of the rows, when they are let go.
+    is_refit: bool = False  # If so, λ only selected the terms, and they were then fitted freely.
 
     @classmethod
     def chosen(cls, sample: Sample, options: Options, choice: Choice) -> "Fitted":
@@ -72,14 +90,31 @@ class Fitted:
     @cached_property
     def footprint(self) -> Footprint:
         """Where the data lay."""
-        if self.sample.observed:
-            return Footprint.of(self.sample.observed, self.surface.columns())
+        if inputs := self.sample.inputs:
+            surface, aliases = self.surface, self.aliases or []
+            spare = [name for a in aliases if a.is_rival for name in a.swapped(surface).columns()]
+            leverage = find_leverage(surface, self.route, self.sample.profile.size, aliases)
+            return Footprint.of(inputs, surface.columns(), spare, leverage)
         if self.review and self.review.footprint:
             return self.review.footprint
         raise DataError(
             "These results come from an earlier release, which did not keep the table's own "
             "columns. Fit the model again."
         )
+
+    @cached_property
+    def aliases(self) -> list[Alias] | None:
+        """Those of the kept terms, unless the model is so large that they must be asked for."""
+        if self.review:
+            return self.review.aliases
+        work = self.sample.profile.n_rows * len(self.design.model) * len(self.solution.terms)
+        is_cheap = isinstance(self.route, MomentRoute) or work <= _MOST_WORK
+        return self.find_aliases(NEAR) if is_cheap else None
+
+    def find_aliases(self, threshold: float) -> list[Alias]:
+        """The candidates that are correlated at least so much with a kept term."""
+        n, whole = self.sample.profile.size, self.problem.nodes is not None
+        return find_aliases(self.surface, self.route, n, whole, threshold)
 
     @property
     def problem(self) -> Problem:
@@ -152,6 +187,12 @@ class Fitted:
         params[self.model.position[self.kept.terms]] = self.kept.theta
         return pd.Series(params, self.model.terms)
 
+    @property
+    def counts(self) -> Floats | float:
+        """How many observations each row stands for."""
+        has_counts = self.sample.encoding.weights and self.sample.profile.counted
+        return self.rows.weights if has_counts else 1.0
+
     def describe_weights(self) -> str:
         """How the weights were taken."""
         profile, guessed = self.sample.profile, self.options.weights_type is None
@@ -169,7 +210,7 @@ class Fitted:
         """The model at another of the path's values of λ."""
         path = self.choice.path
         lam, solution = float(path.lambdas[place]), path[place].solution
-        return replace(self, lam=lam, solution=solution, place=place)
+        return replace(self, lam=lam, solution=solution, place=place, is_refit=False)
 
     def at(self, lam: float) -> "Fitted":
         """The model at any λ, with as much search as the chosen λ had."""
@@ -255,5 +296,21 @@ class Fitted:
             raise ArgumentError(f"extrapolate must be True, False or None, not {extrapolate!r}.")
         if new is not None:
             follow = None if extrapolate is None else bool(extrapolate)
-            return self.surface.predict(new, which, offset, follow)
+            predicted = self.surface.predict(new, which, offset, follow)
+            self._warn_of_aliases(new, offset)
+            return predicted
         return pd.Series(self.surface.on_rows(self.own_rows(offset), which), self.sample.index)
+
+    def _warn_of_aliases(self, new: Any, offset: Any) -> None:
+        """Warn of new rows in which columns differ that are one in a small design."""
+        surface, is_small = self.surface, self.sample.profile.n_rows * len(self.design.model) < 1e5
+        aliases = (self.aliases or []) if is_small else []
+        if not (exact := [a for a in aliases if a.is_rival and abs(a.correlation) >= EXACT]):
+            return
+        rows, _ = surface.encoding.read_inputs(surface.encoding.open(new), offset)
+        own, least = surface.linear_predictor(rows), max(abs(a.size(surface)) for a in exact) / 2
+
+        def differs(rival: Surface) -> bool:
+            return bool((np.abs(rival.linear_predictor(rows) - own) > least).any())
+
+        ambiguity("Some of these predictions depend", surface, exact, differs)

@@ -50,7 +50,7 @@ def term_panels(fitted: Fitted, found: Review) -> tuple[list[Panel], list[str]]:
     design, solution, nodes = fitted.design, fitted.solution, fitted.problem.nodes
     terms, values, intercepts = design.in_data_units(*stack([solution, found.refit]))
     theta = dict(zip(fitted.kept.terms.tolist(), fitted.kept.theta, strict=True))
-    binding = set(fitted.problem.hierarchy.binding(*fitted.kept[:2]).tolist())
+    binding = set([] if fitted.is_refit else fitted.problem.hierarchy.binding(*fitted.kept[:2]))
     owners, own_names = nodes.of_term[terms] if nodes else terms, design.model.names(terms)
     shown = fitted.model.in_order(np.unique(owners))
     rows = [
@@ -72,7 +72,12 @@ def term_panels(fitted: Fitted, found: Review) -> tuple[list[Panel], list[str]]:
         "coef and refit coef are in the data's units; the refit has no penalty. std coef is on the "
         f"working scale (standardize={design.standardize!r}), where the constraints apply."
     ]
-    if nodes:
+    if fitted.is_refit:
+        notes = [
+            "The terms were selected from these rows, and then fitted without penalty or "
+            "constraints. coef is in the data's units, and std coef on the working scale."
+        ]
+    elif nodes:
         notes.append(
             "Factors are whole. The std coef of a factor, or of a product with one, is the "
             "magnitude that bounds all its levels. params has their contrasts."
@@ -86,6 +91,8 @@ def term_panels(fitted: Fitted, found: Review) -> tuple[list[Panel], list[str]]:
             "which have no std coef. refit() keeps the variables centred."
         )
     headings = {"coef": 13, "std coef": 13, "refit coef": 13, "binds": 7}
+    if fitted.is_refit:
+        headings, rows = {"coef": 13, "std coef": 13}, [(name, row[:2]) for name, row in rows]
     return [Panel("", headings, rows)], notes
 
 
@@ -98,6 +105,8 @@ def shape_panels(fitted: Fitted) -> tuple[list[Panel], list[str]]:
         "The shape was learnt from these rows, so no score here is a test error: use "
         "cross_validate(). The status refers to the problem on the learnt terms and penalties.",
     ]
+    if fitted.is_refit:
+        notes.append("The kept terms were then fitted without any penalty.")
     try:
         shares = decompose(surface, fitted.footprint.marginals)
     except HierLassoError as error:

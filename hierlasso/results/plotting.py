@@ -3,12 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from hierlasso.model.families import FAMILIES
 from hierlasso.results.fitted import Fitted
 from hierlasso.results.plots.curves import plot_path, plot_scores
 from hierlasso.results.plots.effects import plot_effect, plot_profile
 from hierlasso.results.plots.hasse import draw_hasse
 from hierlasso.results.plots.indices import plot_indices
+from hierlasso.results.plots.residuals import plot_residuals
 from hierlasso.results.questions.importance import shares_of
+from hierlasso.surface.identities import Identities
+from hierlasso.surface.slices import Slices
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +74,8 @@ class Plots:
         """Plot the fitted mean against one column, or its contours against two.
 
         Other numeric columns are held at their means, and factors at their commonest levels. A rug
-        or points show where the data lie, unless the model was saved without them.
+        or points show where the data lie, unless the model was saved without them. In a mixture
+        the other shares give way, and settings that no mixture has are left blank.
 
         Parameters
         ----------
@@ -85,7 +92,7 @@ class Plots:
         """
         fitted = self._fitted
         rows = fitted.rows if residuals else None
-        return plot_effect(fitted.surface, a, b, ax, fitted.sample.observed, rows)
+        return plot_effect(self._slices, a, b, ax, fitted.sample.observed, rows)
 
     def plot_profile(
         self, at: Mapping[str, Any] | None = None, ax: "Sequence[Axes] | None" = None
@@ -104,7 +111,35 @@ class Plots:
         -------
         Figure
         """
-        return plot_profile(self._fitted.surface, at, ax, self._fitted.sample.observed)
+        return plot_profile(self._slices, at, ax, self._fitted.sample.observed)
+
+    def plot_residuals(self, ax: "Sequence[Axes] | None" = None) -> "Figure":
+        """Plot the residuals against the fit, against the order of the rows, and in a normal plot.
+
+        They are deviance residuals: for least squares the plain ones, each times the root of its
+        precision if it has one.
+
+        Parameters
+        ----------
+        ax : sequence of Axes, optional
+            Three axes to draw in. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        fitted = self._fitted
+        rows, family = fitted.rows, FAMILIES[fitted.options.family]
+        assert fitted.sample.used is not None
+        eta = fitted.surface.linear_predictor(rows)
+        # The trials behind a proportion are one observation, and repeated rows are several.
+        is_share = family.name == "binomial" and not np.isin(rows.y, (0.0, 1.0)).all()
+        precisions = rows.weights if is_share else rows.weights / fitted.counts
+        sizes = np.sqrt(precisions * family.deviance(rows.y, eta).clip(0.0))
+        kind = "residual" if (precisions == 1.0).all() else "weighted residual"
+        labels = fitted.surface.label, kind if family.name == "gaussian" else "deviance residual"
+        mean, positions = family.mean(eta), 1 + np.flatnonzero(fitted.sample.used)
+        return plot_residuals(mean, np.sign(rows.y - mean) * sizes, positions, labels, ax)
 
     def plot_sensitivity(
         self, inputs: Mapping[str, Any] | None = None, ax: "Axes | None" = None
@@ -123,6 +158,12 @@ class Plots:
         Figure
         """
         return plot_indices(shares_of(self._fitted, inputs).by_column(), ax)
+
+    @property
+    def _slices(self) -> Slices:
+        fitted = self._fitted
+        identities = fitted.footprint.identities if fitted.has_footprint else Identities.of(None)
+        return Slices(fitted.surface, identities, fitted.aliases or [])
 
     @property
     def _mark(self) -> tuple[float, bool]:

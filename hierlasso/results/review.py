@@ -2,22 +2,40 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from hierlasso.data.copies import settings
 from hierlasso.results.doubts import doubts
 from hierlasso.results.fitted import Fitted, Review
 from hierlasso.results.refit.working import WorkingRefit
+from hierlasso.results.unpenalized import free_solution, split_residuals
 from hierlasso.routes.absent import AbsentRoute
 from hierlasso.selection.choice import ScoredPath
+
+_SMALL = 200  # Observations.
 
 
 def review(fitted: Fitted) -> Review:
     """The stored review, or a new one."""
     if fitted.review:
         return fitted.review
-    refit, caveats = fitted.solution, []  # An automatic model's summary shows no refit.
-    if not fitted.sample.automatic:
-        working = WorkingRefit.of(fitted)
-        refit, caveats = working.solution, working.caveats
-    return Review(fitted.rsquared(), fitted.is_centred, refit, caveats, doubts(fitted))
+    sample, n = fitted.sample, fitted.sample.profile.size
+    found = Review(fitted.rsquared(), fitted.is_centred, fitted.solution, [], doubts(fitted))
+    found = found._replace(aliases=fitted.aliases)
+    has_pure_error = fitted.options.family == "gaussian" and sample.rows is not None
+    n_settings = settings(fitted.rows).max() + 1 if has_pure_error else n
+    is_replicated = n - n_settings >= (1 if n <= _SMALL else 0.25 * n)  # Not by mere chance.
+    if sample.automatic and not (is_replicated and len(fitted.solution.terms) + 1 < n_settings):
+        # Its summary shows no refit, which would be dear.
+        return found._replace(refit=fitted.solution._replace(objective=np.nan))
+    working = WorkingRefit.of(fitted)
+    refit = fitted.solution if fitted.is_refit else free_solution(fitted, working)
+    return found._replace(
+        refit=refit,
+        refit_rsquared=fitted.with_solution(refit).rsquared(),
+        caveats=[] if sample.automatic else working.caveats,
+        lack_of_fit=split_residuals(fitted, working) if is_replicated else None,
+    )
 
 
 def without_rows(fitted: Fitted) -> Fitted:

@@ -7,16 +7,18 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from statsmodels.iolib.table import SimpleTable
 
-from hierlasso.errors import listing
+from hierlasso.errors import listing, percent
 from hierlasso.model.hierarchy import Weight
 from hierlasso.model.terms import degrees
-from hierlasso.results.doubts import RUINED
+from hierlasso.results.constraint_cost import HELD_BACK
 from hierlasso.results.fitted import Fitted, Review
 from hierlasso.results.panels import WIDTH, shape_panels, term_panels
 from hierlasso.results.report import Report, number_notes
 from hierlasso.results.review import review
+from hierlasso.results.unpenalized import lack_table
 from hierlasso.selection.choice import Entry
 from hierlasso.solver.interface import PAPER_METHODS
+from hierlasso.surface.aliases import EXACT
 
 _TITLE = "Hierarchical Lasso Results"
 _HIERARCHIES = {"S": "S (strong)", "H": "H (strong)", "W": "W (weak)", None: "none (plain lasso)"}
@@ -49,9 +51,10 @@ def _how_it_was_fitted(fitted: Fitted) -> Pairs:
     weight = (
         "" if fitted.problem.hierarchy.w is None else f", w={_weight(fitted.problem.hierarchy.w)}"
     )
+    folds = f"{choice.n_folds}-fold CV" if choice.is_partition else f"CV on {choice.n_folds} splits"
     how = {
-        "cv": f"{choice.n_folds}-fold CV",
-        "cv1se": f"{choice.n_folds}-fold CV, 1-SE rule",
+        "cv": folds,
+        "cv1se": f"{folds}, 1-SE rule",
         "aicc": "AICc",
         "bic": "BIC",
         "evidence": "marginal likelihood",
@@ -61,8 +64,8 @@ def _how_it_was_fitted(fitted: Fitted) -> Pairs:
         ("Dep. Variable:", fitted.sample.encoding.response.name),
         ("Family:", f"{options.family} ({_LINKS[options.family]})"),
         ("Hierarchy:", _HIERARCHIES[options.hierarchy] + weight),
-        ("Method:", options.method),
-        ("Lambda:", f"{fitted.lam:.6g}"),
+        ("Method:", "unpenalized" if fitted.is_refit else options.method),
+        ("Lambda:", f"0 (terms from {fitted.lam:.4g})" if fitted.is_refit else f"{fitted.lam:.6g}"),
         ("Chosen by:", how if fitted.was_chosen else "the user"),
         ("Status:", _status(fitted)),
     ]
@@ -72,6 +75,8 @@ def _what_it_found(fitted: Fitted, rsquared: float) -> Pairs:
     sample, model, terms = fitted.sample, fitted.model, fitted.kept.terms
     path, place = fitted.choice.path, fitted.place
     _, value, error = Entry(fitted.solution) if place is None else path[place]
+    if fitted.is_refit and fitted.options.score != "refit":
+        value = error = np.nan  # It was the penalised coefficients that were scored.
     score = "n/a" if np.isnan(value) else f"{value:.5g}"
     score = f"{value:.4g} (se {error:.2g})" if np.isfinite(error) else score
     explained = "R-squared:" if fitted.options.family == "gaussian" else "R-squared (deviance):"
@@ -93,10 +98,12 @@ def _what_it_found(fitted: Fitted, rsquared: float) -> Pairs:
 
 
 def _status(fitted: Fitted) -> str:
+    if fitted.is_refit:
+        return "proved optimal" if fitted.optimal else "not proved"
     if fitted.options.method in PAPER_METHODS:
         return "no proof sought"
     if not fitted.optimal:
-        return f"not proved, gap {100 * fitted.solution.gap:.2g}%"
+        return f"not proved, gap {percent(fitted.solution.gap)}"
     return "proved optimal" + (" (relaxed)" if fitted.options.method == "relaxed" else "")
 
 
@@ -122,22 +129,61 @@ def _notes(fitted: Fitted, found: Review) -> Iterator[str]:
     if options.reserve:
         how = "in held-out rows" if options.reserve_by == "rows" else "by adding noise"
         yield (
-            f"A share of {options.reserve:g} of the information was kept from the selection and "
-            f"its coefficients, {how}. inference() tests the terms with it."
+            f"A share of {options.reserve:g} of the information was kept from the selection"
+            f"{'' if fitted.is_refit else ' and its coefficients'}, {how}. "
+            "inference() tests the terms with it."
         )
     yield from design.notes
-    if options.method == "relaxed" and options.hierarchy:
+    if options.method == "relaxed" and options.hierarchy and not fitted.is_refit:
         yield from _broken_hierarchy(fitted)
+    yield from _aliases(fitted, found)
+    if found.lack_of_fit and found.lack_of_fit.lack_df > 0 and found.lack_of_fit.pure:
+        (lack_df, _, ratio, pvalue), (pure_df, *_) = lack_table(found.lack_of_fit).to_numpy()
+        yield (
+            f"Lack of fit of the refit, against the pure error of replicated runs: F = {ratio:.3g} "
+            f"on {lack_df:,.10g} and {pure_df:,.10g} degrees of freedom, p = {pvalue:.2g}."
+        )
     yield from found.doubts
     if len(options.ws) > 1:
         yield f"w was chosen with lambda, from {listing([_weight(w) for w in options.ws])}."
     last = len(fitted.choice.path.lambdas) - 1
-    if options.select == "evidence" or any(doubt.startswith(RUINED) for doubt in found.doubts):
+    if (
+        options.select == "evidence"
+        or fitted.is_refit
+        or any(doubt.startswith(HELD_BACK) for doubt in found.doubts)
+    ):
         return  # No other λ would help.
     if fitted.was_chosen and last and fitted.place == last and fitted.lam > 0:
         yield "Lambda is at the small end of its grid; a lower lambda_min_ratio may do better."
     elif fitted.was_chosen and last and fitted.place == 0:
         yield "Lambda is at the large end of its grid: no less penalised model scored better."
+
+
+def _aliases(fitted: Fitted, found: Review) -> Iterator[str]:
+    """An automatic model has hundreds of terms alike, so only those that matter are named."""
+    if found.aliases is None and not fitted.review:
+        yield "The model is too large to seek aliases unasked; aliases() does."
+    named = [
+        alias for alias in found.aliases or [] if alias.is_rival or not fitted.sample.automatic
+    ]
+    chains: dict[str, list[str]] = {}
+    near: dict[frozenset[str], str] = {}
+    for term, alias, correlation, *_ in named:
+        if abs(correlation) < EXACT:
+            near.setdefault(frozenset((term, alias)), f"{term} with {alias} ({correlation:.2f})")
+        elif not any({term, alias} <= {first, *rest} for first, rest in chains.items()):
+            chains.setdefault(term, []).append(alias)
+    if chains:
+        spelled = [
+            " = ".join([term, listing(rest, 6).replace(", ", " = ")])
+            for term, rest in chains.items()
+        ]
+        yield (
+            f"Aliases: {listing(spelled)}. In these rows each set is one column, so an effect may "
+            "belong to any term of its set."
+        )
+    if near:
+        yield f"Near aliases, with their correlations: {listing(list(near.values()), 5)}."
 
 
 def _broken_hierarchy(fitted: Fitted) -> Iterator[str]:

@@ -1,16 +1,20 @@
 """Test the selected terms with the information that the selection never had."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from hierlasso.arrays import Bools, Floats
+from hierlasso.data.parts import units
 from hierlasso.errors import DataError, HierLassoError, listing, warn
+from hierlasso.model.families import FAMILIES
 from hierlasso.results.fitted import Fitted
+from hierlasso.results.questions.clusters import clustered_errors
 from hierlasso.results.refit.bridge import Bridge
-from hierlasso.results.refit.working import WorkingRefit
+from hierlasso.results.refit.working import WorkingRefit, working_exog
 from hierlasso.selection.reserve import Fission
 
 _COLUMNS = ["coef", "std_err", "pvalue", "lower", "upper"]
@@ -32,9 +36,17 @@ def inference(fitted: Fitted, level: float) -> pd.DataFrame:
     )
     working = WorkingRefit.of(held)
     variance, spare = _variance(held, working)
+    is_grouped, is_noisy = fitted.sample.is_grouped, isinstance(fitted.choice.reserve, Fission)
     bridge, first = Bridge.of(held, working, lambda owner: owner), int(fitted.design.intercept)
     coef = bridge.transform @ working.params
     error = np.sqrt(variance * np.diag(bridge.shown(working.covariance)).clip(0.0))
+    if is_grouped and is_noisy:
+        warn(
+            "With reserve_by='noise' these tests take the rows to be independent, though cv puts "
+            "them in groups. If the errors within a group are related, use reserve_by='rows'."
+        )
+    elif is_grouped:
+        error, spare = _within_groups(held, working, bridge.transform)
     margin = error * special.stdtrit(spare, 0.5 + level / 2)
     with np.errstate(divide="ignore", invalid="ignore"):
         pvalue = 2.0 * special.stdtr(spare, -np.abs(coef / error))
@@ -44,12 +56,15 @@ def inference(fitted: Fitted, level: float) -> pd.DataFrame:
         lost = _is_lost(held, working, bridge.transform)[first:]
         frame.loc[lost] = np.nan
         warn(f"The reserve cannot tell {listing(list(frame.index[lost]))} from the other terms.")
+    elif frame.std_err.isna().any():
+        alone = listing(list(frame.index[frame.std_err.isna()]))
+        warn(f"In the reserve one group alone decides {alone}, which leaves nothing to test with.")
     elif working.caveats:
         warn(working.caveats[0])
     return frame
 
 
-def _variance(held: Fitted, working: WorkingRefit) -> tuple[float, float]:
+def _variance(held: Fitted, working: WorkingRefit) -> tuple[float, Any]:
     """The variance at a weight of one, and its degrees of freedom."""
     reserve, options = held.choice.reserve, held.options
     if isinstance(reserve, Fission) and options.reserve:
@@ -64,6 +79,23 @@ def _variance(held: Fitted, working: WorkingRefit) -> tuple[float, float]:
         return float(held.route.deviances([working.solution])[0] / spare), spare
     # Counts often vary more than Poisson's law says, which would make the tests too bold.
     return max(working.glm.pearson_chi2 / spare, 1.0) if options.family == "poisson" else 1.0, 1e12
+
+
+def _within_groups(held: Fitted, working: WorkingRefit, contrasts: Floats) -> tuple[Floats, Floats]:
+    """Standard errors that allow for related errors in a group, and their degrees of freedom."""
+    if not held.sample.given_folds:
+        raise DataError(
+            "The reserve is a single one of the groups that cv gives, and tests that respect the "
+            "groups need several. Reserve more or, if the rows are independent, leave out cv."
+        )
+    rows, family = held.rows, FAMILIES[held.options.family]
+    eta = held.with_solution(working.solution).surface.linear_predictor(rows)
+    variance = family.variance(eta).clip(1e-300)
+    columns = working_exog(held.design, rows, working.terms)
+    columns = columns * np.sqrt(rows.weights * variance)[:, None]
+    residuals = (rows.y - family.mean(eta)) * np.sqrt(rows.weights / variance)
+    inverse = np.linalg.pinv(columns, rcond=1e-11)
+    return clustered_errors(columns, residuals, inverse @ inverse.T, contrasts, units(held.sample))
 
 
 def _is_lost(held: Fitted, working: WorkingRefit, transform: Floats) -> Bools:

@@ -7,10 +7,12 @@ from typing import Any
 import pandas as pd
 
 from hierlasso.errors import ArgumentError, HierLassoError
+from hierlasso.results.coverage import NEAR
 from hierlasso.results.fitted import Fitted
 from hierlasso.results.questions.importance import shares_of
 from hierlasso.results.questions.repeats import stability
 from hierlasso.results.questions.validation import CrossValidation, Trial
+from hierlasso.results.unpenalized import lack_of_fit
 from hierlasso.selection.settings import is_number
 from hierlasso.surface.optimum import Optimum, find_optimum
 
@@ -26,9 +28,10 @@ class Questions:
         Parameters
         ----------
         inputs : mapping, optional
-            The distribution of some columns: ``(low, high)`` for a uniform one, a frozen
-            distribution of ``scipy.stats``, or for a factor its levels, optionally mapped to
-            weights. The others follow their observed values. All are taken to be independent.
+            The distribution of some columns: ``(low, high)`` for a uniform one, a distribution of
+            ``scipy.stats``, one value, or values mapped to weights. A factor or a boolean also
+            takes a list of its values. The others follow their observed values. All are taken to
+            be independent.
 
         Returns
         -------
@@ -63,6 +66,9 @@ class Questions:
     ) -> Optimum:
         """Search a box for the best point. The search is thorough, but it is not a proof.
 
+        Columns that obey a linear identity in every row, as the shares of a mixture do, go on
+        obeying it. Booleans, and columns of 0 and 1 without bounds, take only those values.
+
         Parameters
         ----------
         goal : {"max", "min"} or float
@@ -80,8 +86,45 @@ class Questions:
         Optimum
         """
         fitted = self._fitted
-        cloud = fitted.footprint.cloud if fitted.has_footprint else None
-        return find_optimum(fitted.surface, cloud, goal, bounds, fixed)
+        footprint = fitted.footprint if fitted.has_footprint else None
+        return find_optimum(fitted.surface, footprint, fitted.aliases or [], goal, bounds, fixed)
+
+    def aliases(self, threshold: float = 0.9) -> pd.DataFrame:
+        """List the candidates that the rows cannot tell from a selected term.
+
+        Parameters
+        ----------
+        threshold : float, default 0.9
+            The least absolute correlation of their working columns.
+
+        Returns
+        -------
+        DataFrame
+            A row per pair: the selected ``term``, its ``alias`` and their ``correlation``. A term
+            may also be confounded with a factor as a whole, such as the blocks. The correlation is
+            then that of the closest contrast.
+        """
+        if not (is_number(threshold) and 0 < threshold <= 1):
+            raise ArgumentError(f"threshold must be above 0 and at most 1, not {threshold!r}.")
+        known = self._fitted.aliases if threshold >= NEAR else None
+        found = self._fitted.find_aliases(threshold) if known is None else known
+        rows = [alias[:3] for alias in found if abs(alias.correlation) >= threshold - 1e-9]
+        frame = pd.DataFrame(rows, columns=["term", "alias", "correlation"])
+        return frame.astype({"term": str, "alias": str, "correlation": float})
+
+    def lack_of_fit(self) -> pd.DataFrame:
+        """Test the `refit` against the pure error of replicated runs.
+
+        Rows are replicates if they agree in all the formula's variables, selected or not. Like the
+        refit's other tests, this one takes no account of the selection.
+
+        Returns
+        -------
+        DataFrame
+            The rows ``"lack of fit"`` and ``"pure error"``, with ``df``, ``sum_sq``, ``F`` and
+            ``pvalue``. A small p-value says that the terms miss something.
+        """
+        return lack_of_fit(self._fitted)
 
     def cross_validate(self, cv: Any = 10) -> CrossValidation:
         """Estimate the test error by repeating the whole fit, selection and all, on each fold.
@@ -109,7 +152,8 @@ class Questions:
         Parameters
         ----------
         new : DataFrame or mapping
-            Rows with the formula's columns.
+            Rows with the formula's columns. If they have the column of the fit's precisions too,
+            each interval follows its own.
         level : float, default 0.95
             The share of new observations to cover.
         offset : str or array_like, optional
@@ -143,7 +187,9 @@ class Questions:
         Returns
         -------
         Series
-            For each term, the share of the fits that keep it.
+            For each term, the share of the fits that keep it. An automatic model keeps much that
+            it has shrunk to nearly nothing, so there a term counts only if it and its descendants
+            explain more than noise would.
         """
         return stability(self._fitted, n)
 

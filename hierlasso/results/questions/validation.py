@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.arrays import Floats, Ints, spread
-from hierlasso.data.folds import Fold, by_label, check_cv, deal, is_partition, make_folds
+from hierlasso.data.copies import observations
+from hierlasso.data.folds import Fold, by_label, check_cv, deal, is_partition, make_folds, repeats
 from hierlasso.data.parts import units
 from hierlasso.data.rows import Rows
 from hierlasso.data.table import Table
@@ -70,7 +71,7 @@ class Trial:
         for (test, _), eta in zip(self._folds, self._etas, strict=True):
             weights = rows.weights[test]
             deviances.append((weights.sum(), family.deviance(rows.y[test], eta)[None] @ weights))
-        (score,), (error,) = pool(deviances)
+        (score,), (error,) = pool(deviances, repeats(self._folds))
         means = pd.Series(family.mean(np.concatenate(self._etas))).groupby(self._tested).mean()
         predictions = pd.Series(
             means.reindex(range(len(rows))).to_numpy(), self._fitted.sample.index
@@ -81,11 +82,17 @@ class Trial:
         """CV+, of Barber, Candès, Ramdas and Tibshirani (2021), widened to hold the mean."""
         surface = self._fitted.surface
         mean = surface.predict(new, "mean", offset)
-        rows, reading = surface.encoding.read_inputs(Table(new, "the new data"), offset)
-        errors, fold, rank = self._errors(level)
+        table = surface.encoding.open(new)
+        rows, reading = surface.encoding.read_inputs(table, offset)
+        # A new row without a precision is taken to be any one of the fitted kind.
+        is_counted = self._fitted.sample.profile.counted
+        precisions = None if is_counted else surface.encoding.weights_in(table)
+        errors, fold, rank = self._errors(level, precisions is not None)
+        spreads = np.ones(len(rows)) if precisions is None else precisions[reading.used] ** -0.5
         ends = np.tile([-np.inf, np.inf], (len(rows), 1))
         for block in rows.slices(len(errors)) if rank < len(errors) else ():
             means, scales = (values[:, fold] for values in self._predict(rows.take(block)))
+            scales = scales * spreads[block, None]
             for side, sign in enumerate((-1.0, 1.0)):
                 ends[block, side] = (
                     sign * np.partition(sign * means + scales * errors, rank)[:, rank]
@@ -95,28 +102,37 @@ class Trial:
         columns = {"mean": mean, "lower": np.minimum(lower, mean), "upper": np.maximum(upper, mean)}
         return pd.DataFrame({name: np.asarray(v) for name, v in columns.items()}, mean.index)
 
+    def _classical(self) -> str:
+        call = "refit().get_prediction(new).summary_frame() gives the classical interval"
+        if self._fitted.sample.automatic:
+            call = f"state the terms, as in poly(., degree=2): then {call}"
+        return f"{call}{'' if self._family.name == 'gaussian' else ' of the mean'}, which"
+
     def _predict(self, rows: Rows) -> tuple[Floats, Floats]:
         """A column for each fold's fit: its means, and the spreads that its family expects."""
         etas = np.column_stack([surface.linear_predictor(rows) for surface in self._surfaces])
         return self._family.mean(etas), np.sqrt(self._family.variance(etas))
 
-    def _errors(self, level: float) -> tuple[Floats, Ints, int]:
+    def _errors(self, level: float, by_precision: bool) -> tuple[Floats, Ints, int]:
         """The absolute errors in units of those spreads, their folds, and the level's place."""
         rows, eta = self._fitted.rows.take(self._tested), np.concatenate(self._etas)
         errors = np.abs(rows.y - self._family.mean(eta)) / np.sqrt(
             self._family.variance(eta) + 1e-300
         )
+        errors *= np.sqrt(rows.weights) if by_precision else 1.0
         fold = np.repeat(np.arange(len(self._folds)), [len(eta) for eta in self._etas])
         order = np.argsort(errors, kind="stable")
         counts = np.cumsum(
             rows.weights[order] if self._fitted.sample.profile.counted else order >= 0
         )
-        n = max(round(float(counts[-1])), 1)
+        copies = len(self._fitted.rows) / (observations(self._fitted.rows).max() + 1)
+        n = max(round(float(counts[-1] / (copies * repeats(self._folds)))), 1)
         size, rank = min(n, round(_TAIL / (1.0 - level))), math.ceil(level * (n + 1) - 1e-9)
         if rank > n:
             warn(
                 f"{n:,} rows cannot support a level of {level:g}, so the intervals are infinite. "
-                f"The most that they can is {math.floor(1000 * n / (n + 1)) / 1000:g}."
+                f"The most that they can is level={math.floor(1000 * n / (n + 1)) / 1000:g}. "
+                f"For any level, {self._classical()} rests on the model being right."
             )
         picked = order[np.searchsorted(counts, (np.arange(size) + 0.5) * counts[-1] / size)]
         return errors[picked], fold[picked], math.ceil(rank * size / n) - 1

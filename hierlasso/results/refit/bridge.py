@@ -102,6 +102,16 @@ class Bridge:
         columns = working_exog(fitted.design, rows, self.terms)
         return spread(columns, reading.used), spread(rows.offset, reading.used), table.index
 
+    def precisions(self, exog: Any, transform: bool) -> Floats | float:
+        """Those of the rows that `read` takes, as far as they are known."""
+        sample = self.fitted.sample
+        if sample.profile.counted or _is_matrix(exog, transform):
+            return 1.0
+        if exog is None:
+            return self.fitted.rows.weights
+        known = sample.encoding.weights_in(Table(exog, "the new data"))
+        return 1.0 if known is None else known
+
     def shown(self, covariance: Floats) -> Floats:
         """A covariance of the working parameters, as one of the shown parameters."""
         return self.transform @ covariance @ self.transform.T

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import OLS
+from statsmodels.regression.linear_model import OLS, OLSResults
 from statsmodels.stats.outliers_influence import GLMInfluence, OLSInfluence
 
 from hierlasso.arrays import Floats
@@ -13,13 +13,18 @@ from hierlasso.results.refit.bridge import Bridge
 
 
 class SquaresInfluence(OLSInfluence):
-    """That of OLS on the whitened rows. A weighted row counts as one observation."""
+    """That of OLS on the whitened rows. Where weights count rows, it is that of one of them."""
 
     def __init__(self, bridge: Bridge) -> None:
-        root, index = bridge.working.root, bridge.fitted.sample.index
-        assert root is not None
-        fit = OLS(root[:, -1], pd.DataFrame(root[:, :-1], index, bridge.names)).fit()
-        super().__init__(fit._results)
+        working, sample = bridge.working, bridge.fitted.sample
+        assert working.root is not None
+        root = working.root / np.sqrt(np.reshape(bridge.fitted.counts, (-1, 1)))
+        model = OLS(root[:, -1], pd.DataFrame(root[:, :-1], sample.index, bridge.names))
+        model.pinv_wexog = working.covariance @ root[:, :-1].T
+        model.rank, model.df_resid = working.rank, sample.profile.size - working.rank
+        fit = OLSResults(model, working.params, working.covariance)
+        fit._cache["ssr"] = np.sum(bridge.fitted.counts * fit.resid**2)
+        super().__init__(fit)
         self._bridge = bridge
 
     @cached_property
@@ -60,6 +65,10 @@ class LikelihoodInfluence(GLMInfluence):
 
     def __init__(self, results: Any, observed: bool) -> None:
         self._twin, bridge = results.twin.get_influence(observed), results.model.bridge
+        self._twin._hat_matrix_diag = results.get_hat_matrix_diag(observed)
+        self._twin._cache["d_params"] = (
+            self._twin.d_params / np.sqrt(results.twin.model.freq_weights)[:, None]
+        )
         self.__dict__ |= vars(self._twin) | {"_cache": {}, "results": results}
         self.cov_params, self._transform = results.cov_params(), bridge.transform
 

@@ -36,7 +36,7 @@ class GLM(RefitModel, sm.GLM):
         return sm.GLM(self.data.orig_endog, self.data.orig_exog, **self._arguments())
 
 
-@from_twin(" ".join(LIKELIHOOD), by_row="mu null llf_scaled get_hat_matrix_diag")
+@from_twin(" ".join(LIKELIHOOD), by_row="mu null llf_scaled")
 class GLMRefit(Refit, sm.GLMResults):
     """The maximum-likelihood refit of a hierarchical lasso."""
 
@@ -47,7 +47,8 @@ class GLMRefit(Refit, sm.GLMResults):
             bridge.shown(twin.normalized_cov_params),
         )
         super().__init__(model, params, covariance, twin.scale)
-        for name in ("nobs", "method", "mle_settings", "fit_history", "converged"):
+        self.nobs = twin.model.wnobs
+        for name in ("method", "mle_settings", "fit_history", "converged"):
             setattr(self, name, getattr(twin, name, None))
         self._adopt(twin)
 
@@ -62,6 +63,11 @@ class GLMRefit(Refit, sm.GLMResults):
         needs_units = args or {"params_constrained", "r_matrix"} & kwargs.keys()
         owner = self.model.plain_fit("score_test") if needs_units else self.twin
         return owner.score_test(exog_extra, *args, **kwargs)
+
+    def get_hat_matrix_diag(self, observed: bool = True) -> Floats:
+        """The leverage of one observation of each row."""
+        self.model.bridge.require_rows()
+        return self.twin.get_hat_matrix_diag(observed) / self.twin.model.freq_weights
 
     def get_influence(self, observed: bool = True) -> LikelihoodInfluence:
         """Leverages and other measures of influence."""

@@ -12,7 +12,7 @@ from hierlasso.arrays import Floats
 from hierlasso.results.refit.bridge import Bridge
 from hierlasso.results.refit.influence import SquaresInfluence
 from hierlasso.results.refit.shared import Refit, RefitModel, from_twin, through_plain
-from hierlasso.results.refit.working import working_exog
+from hierlasso.results.refit.working import MOST_ENTRIES, working_exog
 
 
 class _Twin(sm.OLSResults):
@@ -29,6 +29,22 @@ class _Twin(sm.OLSResults):
     @property
     def llf(self) -> float:
         return _log_likelihood(self.ssr, self.model.profile)
+
+    @property
+    def resid_pearson(self) -> Floats:
+        return self.wresid / np.sqrt(self.model.counts * self.scale)
+
+    def _sandwich(self, power: int) -> Floats:
+        """White's covariance, with each observation's square over ``(1 − leverage)**power``."""
+        model = self.model
+        leverages = np.einsum("ij,ji->i", model.wexog, model.pinv_wexog) / model.counts
+        self.het_scale = self.wresid**2 / model.counts / (1.0 - leverages) ** power
+        return model.pinv_wexog * self.het_scale @ model.pinv_wexog.T
+
+    cov_HC0 = property(lambda self: self._sandwich(0))
+    cov_HC1 = property(lambda self: self._sandwich(0) * self.nobs / self.df_resid)
+    cov_HC2 = property(lambda self: self._sandwich(1))
+    cov_HC3 = property(lambda self: self._sandwich(2))
 
 
 class _Model(RefitModel):
@@ -103,8 +119,9 @@ class OLSRefit(Refit, sm.OLSResults):
     @property
     def wresid(self) -> Floats:
         """The residuals, each times the root of its weight."""
-        if not getattr(self, "_accepts_stand_ins", False):
-            self.model.bridge.require_rows()
+        if (diagnosed := getattr(self, "_diagnosed", None)) is not None:
+            return diagnosed
+        self.model.bridge.require_rows()
         return self.twin.wresid
 
     @cached_property
@@ -125,7 +142,8 @@ class OLSRefit(Refit, sm.OLSResults):
 
     def _sandwich(self, name: str) -> Floats:
         self.model.bridge.require_rows()
-        return self.model.bridge.shown(getattr(self.twin, name))
+        self.twin._cache[name] = working = getattr(self.twin, name)  # `_working` looks there.
+        return self.model.bridge.shown(working)
 
     cov_HC0 = property(lambda self: self._sandwich("cov_HC0"))
     cov_HC1 = property(lambda self: self._sandwich("cov_HC1"))
@@ -144,7 +162,9 @@ class OLSRefit(Refit, sm.OLSResults):
 
     def outlier_test(self, *args: Any, **kwargs: Any) -> Any:
         """Test each row's studentised residual."""
-        return self.get_influence().results.outlier_test(*args, **kwargs)
+        influence = self.get_influence()
+        influence.results.get_influence = lambda: influence
+        return influence.results.outlier_test(*args, **kwargs)
 
     def predict(self, exog: Any = None, transform: bool = True, offset: Any = None) -> Any:
         """Predict for a table in the data's own units, or for a matrix like ``model.exog``."""
@@ -166,11 +186,9 @@ class OLSRefit(Refit, sm.OLSResults):
         offset: Any = None,
     ) -> Any:
         """Predictions with their intervals, for the same inputs as `predict`."""
-        fitted = self.model.bridge.fitted
         columns, offset, index = self.model.bridge.read(exog, transform, offset)
         if weights is None:
-            is_own = exog is None and not fitted.sample.profile.counted
-            weights = fitted.rows.weights if is_own else 1.0
+            weights = self.model.bridge.precisions(exog, transform)
         return sm.PredictionResults(
             columns @ self.twin.params + offset,
             np.einsum("ij,ij->i", columns @ self.twin.cov_params(), columns),
@@ -181,10 +199,13 @@ class OLSRefit(Refit, sm.OLSResults):
         )
 
     def _summarise(self, method: str, *args: Any, **kwargs: Any) -> Any:
-        view = copy.copy(self)
-        view._accepts_stand_ins = True
+        view, counts = copy.copy(self), self.twin.model.counts
+        is_listed = np.sum(counts) <= MOST_ENTRIES and not np.any(counts % 1)
+        view._diagnosed = self.twin.wresid
+        if is_listed:
+            view._diagnosed = np.repeat(self.twin.wresid / np.sqrt(counts), np.int64(counts))
         summary = Refit._summarise(view, method, *args, **kwargs)
-        if not self.model.bridge.has_rows:  # Its last table describes the stand-ins' residuals.
+        if not (is_listed and self.model.bridge.has_rows):  # Its last table needs the residuals.
             del summary.tables[2:]
             del getattr(summary, "settings", [])[2:]
         return summary
@@ -214,6 +235,7 @@ def squares_model(bridge: Bridge, about_mean: float, has_constant: bool) -> Any:
         each.k_constant = int(has_constant)
     twin.pinv_wexog, twin.normalized_cov_params = working.pseudoinverse, working.covariance
     twin.profile, twin.about_mean = fitted.sample.profile, about_mean
+    twin.counts = 1.0 if working.is_condensed else fitted.counts
     model.pinv_wexog = bridge.transform @ working.pseudoinverse
     model.normalized_cov_params, model.twin = bridge.shown(working.covariance), twin
     model.attach(bridge)
