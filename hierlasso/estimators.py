@@ -36,7 +36,7 @@ _DOCUMENTATION = """
     ----------
     degree : int or "auto", default 2
         The candidates are all monomials in the columns up to this degree. With ``"auto"`` the data
-        choose them, and their penalties; ``select="cv"`` then takes λ = 1 without any folds.
+        choose them, and their penalties.
     interaction_only : bool, default False
         Whether to leave out the terms in which a column has a power above one. It needs a number
         as the degree.
@@ -95,7 +95,7 @@ class _HierLasso(BaseEstimator):
         lam: ArrayLike | None = None,
         n_lambdas: int = 60,
         lambda_min_ratio: float | None = None,
-        select: str = "cv",
+        select: str | None = None,
         score_by: str = "penalized",
         cv: Any = 10,
         standardize: str = "terms",
@@ -165,8 +165,6 @@ class _HierLasso(BaseEstimator):
         options = self.get_params(deep=False)
         degree, interaction_only = options.pop("degree"), options.pop("interaction_only")
         _check_degree(degree, interaction_only)
-        if options["select"] == "cv":
-            del options["select"]  # Left unstated, so that an automatic model needs no folds.
         options["score"], seed = options.pop("score_by"), options.pop("random_state") or 0
         options["seed"] = (
             seed.randint(2**31 - 1) if isinstance(seed, np.random.RandomState) else seed

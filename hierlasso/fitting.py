@@ -1,6 +1,7 @@
 """`fit`: from a formula and a table to results."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from hierlasso.data.dataset import Dataset, Frame
 from hierlasso.data.sample import Request
 from hierlasso.model.hierarchy import Weight
-from hierlasso.options import UNSTATED_SELECT, for_automatic, read_options
+from hierlasso.options import for_automatic, read_options, unused_options
 from hierlasso.results.facade import Results, with_warnings
 from hierlasso.results.fitted import Fitted
 from hierlasso.selection.pipeline import select_model
@@ -25,7 +26,7 @@ def fit(
     lam: ArrayLike | None = None,
     n_lambdas: int = 60,
     lambda_min_ratio: float | None = None,
-    select: str = UNSTATED_SELECT,
+    select: str | None = None,
     score: str = "penalized",
     cv: Any = 10,
     seed: int = 0,
@@ -80,9 +81,10 @@ def fit(
     lambda_min_ratio : float, optional
         The default grid's last value over its first: 1e-4 if there are more rows than terms, and
         1e-2 otherwise.
-    select : {"cv", "cv1se", "aicc", "bic", "validation"}, default "cv"
+    select : {"cv", "cv1se", "aicc", "bic", "validation"}, optional
         How λ is chosen. ``"cv1se"`` takes the largest λ within one standard error of the best.
-        Unless this is given, an automatic model takes λ = 1, which needs no cross-validation.
+        The default is ``"cv"``, but an automatic model takes λ = 1, without any folds, unless
+        ``cv``, ``score``, ``lam`` or a list for ``w`` asks for a choice.
     score : {"penalized", "refit"}, default "penalized"
         Whether each λ is judged by its own coefficients or by an unpenalised refit of its terms.
     cv : int, str, array_like or splitter, default 10
@@ -185,7 +187,9 @@ def fit(
     )
     dataset = _open(request, data)
     if dataset.sample.automatic:
-        options = for_automatic(options, method, select)
+        options = for_automatic(options, method, select, cv)
+    notes = (*dataset.sample.notes, *unused_options(options, select, dataset.sample))
+    dataset.sample = replace(dataset.sample, notes=notes)
     return with_warnings(Fitted.chosen(dataset.sample, options, select_model(dataset, options)))
 
 

@@ -9,28 +9,66 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.data.folds import check_cv
-from hierlasso.errors import ArgumentError, one_of
+from hierlasso.data.sample import Sample
+from hierlasso.errors import ArgumentError, UnusedOption, listing, one_of, warn
 from hierlasso.model.families import FAMILIES
 from hierlasso.model.hierarchy import Weight, read_hierarchy, read_weight
 from hierlasso.selection.settings import MAX_LAMBDAS, Options, is_number, read_lambdas, whole
 from hierlasso.solver.interface import PAPER_METHODS
 
-
-class _Unstated(str):
-    """A default that can be told from the same word when it is typed."""
+_FOLDS, _LAMBDAS = 10, 60  # The defaults.
 
 
-UNSTATED_SELECT = _Unstated("cv")
-
-
-def for_automatic(options: Options, method: object, select: object) -> Options:
+def for_automatic(options: Options, method: object, select: object, cv: object) -> Options:
     """The options with the defaults of an automatic model, where the caller stated nothing."""
     if method is None:
         options = replace(options, method="relaxed")
     has_one_choice = options.lambdas is None and len(options.ws) == 1
-    if select is UNSTATED_SELECT and options.select == "cv" and has_one_choice:
+    asks_for_scores = select is not None or not _is_default(cv) or options.score == "refit"
+    if options.select == "cv" and has_one_choice and not asks_for_scores:
         options = replace(options, select="evidence")
     return options
+
+
+def unused_options(options: Options, select: object, sample: Sample) -> list[str]:
+    """A note for each option that was stated and has nothing to act on.
+
+    Released programs pass such options, so none is an error. Those that the caller's own other
+    choices do not explain are warnings too.
+    """
+    refused, is_automatic = [], sample.automatic is not None
+    if is_automatic and options.standardize != "terms":
+        refused.append("standardize is not used: an automatic model has a scale of its own.")
+    if options.max_nodes and options.method != "exact":
+        refused.append(f"max_nodes is not used: method={options.method!r} has no such search.")
+    for note in refused if is_automatic else ():
+        warn(note, UnusedOption)
+    has_lam, is_chosen = options.lambdas is not None, options.select is not None
+    idle: dict[str, dict[str, object]] = {
+        "lam gives the values": {
+            "n_lambdas": has_lam and options.n_lambdas != _LAMBDAS,
+            "lambda_min_ratio": has_lam and options.lambda_min_ratio,
+        },
+        "one lam leaves nothing to choose": {
+            "select": not is_chosen and select is not None,
+            "score": not is_chosen and options.score != "penalized",
+            "validation": not is_chosen and sample.validation is not None,
+        },
+        "this fit needs no folds": {"cv": not options.needs_folds and options.n_folds != _FOLDS},
+        "there are no weights": {
+            "weights_type": options.weights_type and not sample.encoding.weights
+        },
+    }
+    reasons = [
+        f"{listing([name for name in names if names[name]])} ({reason})"
+        for reason, names in idle.items()
+        if any(names.values())
+    ]
+    return refused + [f"Not used: {'; '.join(reasons)}."] * bool(reasons)
+
+
+def _is_default(cv: object) -> bool:
+    return isinstance(cv, Integral) and int(cv) == _FOLDS
 
 
 def read_options(
@@ -142,7 +180,9 @@ def _read_ws(hierarchy: str | None, w: Any) -> tuple[Weight, ...]:
 
 
 def _read_select(select: object, has_validation: bool) -> str:
-    select = one_of("select", select, "cv", "cv1se", "aicc", "bic", "validation")
+    select = one_of(
+        "select", "cv" if select is None else select, "cv", "cv1se", "aicc", "bic", "validation"
+    )
     if select == "validation" and not has_validation:
         raise ArgumentError("select='validation' needs a table: pass validation=frame.")
     if has_validation and select not in ("cv", "validation"):
