@@ -103,7 +103,8 @@ OPTIONS = [
 def outcome(data, model, **options):
     formula, own = MODELS[model]
     res = hierlasso.fit(formula, data[:60], **{"n_lambdas": 6} | own | options)
-    return res.path.table[["lam", "objective", "score"]], " ".join(str(res.summary()).split())
+    table = res.path.table[["lam", "objective", "score"]].assign(chosen=res.lam)
+    return table, " ".join(str(res.summary()).split())
 
 
 @pytest.mark.filterwarnings("ignore::hierlasso.HierLassoWarning")
@@ -134,7 +135,7 @@ def test_an_automatic_model_runs_the_folds_that_are_asked_for(data):
 
 @pytest.mark.parametrize("options", [{"standardize": "none"}, {"max_nodes": 5}], ids=str)
 def test_an_automatic_model_refuses_what_it_cannot_use(data, options):
-    with pytest.warns(hierlasso.HierLassoWarning, match=f"{[*options][0]} is not used") as caught:
+    with pytest.warns(hierlasso.HierLassoWarning, match=f"{min(options)} is not used") as caught:
         _, summary = outcome(data, "automatic", **options)
     assert str(caught[0].message) in summary
 

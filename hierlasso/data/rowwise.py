@@ -22,9 +22,13 @@ def is_rowwise(source: Source, columns: Sequence[Any]) -> bool:
         return source.is_plain
     n = len(columns[0])
     telling = list(dict.fromkeys([0, n // 2, n - 1, *(i for c in columns for i in _telling(c))]))
-    company = [*telling, *range(0, n, 1 + n // 200), *telling]
-    if not _are_alike_alone(source, columns, company, range(len(telling))):
-        return False
+    company = list(dict.fromkeys([*telling, *range(0, n, 1 + n // 200)]))
+    for rows in (
+        company,
+        company + telling,
+    ):  # A count shows with repeats, a quantile without.
+        if not _are_alike_alone(source, columns, rows, range(len(telling))):
+            return False
     for lacking in range(len(columns)):
         rows = [*company, 0, *company]
         holed = [*rows[: len(company)], _GAP, *company]

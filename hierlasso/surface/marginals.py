@@ -21,7 +21,8 @@ class Marginal(NamedTuple):
     @classmethod
     def observed(cls, column: Any, weights: Floats) -> "Marginal":
         """The values that were seen: all if they are few, and otherwise their likes."""
-        codes, values = pd.factorize(column, sort=True)
+        codes, distinct = pd.Series(column).factorize(sort=True)
+        values = distinct.to_numpy() if isinstance(column, np.ndarray) else distinct.array
         shares = np.bincount(codes + 1, weights, len(values) + 1) / float(weights.sum())
         gap, shares = shares[0], shares[1:]
         if len(values) > _BINS * _POINTS and isinstance(values, np.ndarray):
@@ -31,8 +32,10 @@ class Marginal(NamedTuple):
             _, first, count = np.unique(part, return_index=True, return_counts=True)
             values, shares = values[first + count // 2], np.add.reduceat(shares, first)
         if gap:  # An expression such as x.fillna(0) gives a gap a meaning.
-            places = np.append(np.arange(len(values)), -1)
-            values = pd.api.extensions.take(values, places, allow_fill=True)
+            is_number, places = isinstance(values, np.ndarray), [*range(len(values)), -1]
+            values = (
+                np.append(values, np.nan) if is_number else values.take(places, allow_fill=True)
+            )
         return cls(values, np.append(shares, gap) if gap else shares)
 
     @classmethod

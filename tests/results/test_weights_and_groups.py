@@ -46,6 +46,7 @@ def test_repeated_folds_add_no_rows():
     )
     squares = (data.y - data.y.mean()) ** 2
     assert res.path.table.score_se[0] == pytest.approx(squares.sem(), rel=0.25)
+    res = hierlasso.fit("y ~ a", data, lam=5)
     once = [res.cross_validate(KFold(4, shuffle=True, random_state=s)).score_se for s in range(12)]
     repeated = res.cross_validate(RepeatedKFold(n_splits=4, n_repeats=8, random_state=0))
     assert repeated.score_se == pytest.approx(np.mean(once), rel=0.3)

@@ -18,7 +18,9 @@ def exact(formula, truth, n=60, low=0.0, **columns):
 
 
 @pytest.mark.parametrize("kind", ["int64", "int32", "uint32", "float32"])
-@pytest.mark.parametrize("formula", ["poly(x, degree=3)", "I(x * x * x)", "poly(x, degree=auto)"])
+@pytest.mark.parametrize(
+    "formula", ["poly(x, degree=3)", "I(abs(x * x * x))", "poly(x, degree=auto)"]
+)
 def test_the_equation_does_not_overflow(kind, formula):
     x = np.linspace(2e6, 4e6, 40).astype(kind)
     data = pd.DataFrame({"x": x, "y": np.sin(x / 1e6 + 2.0)})
