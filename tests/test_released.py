@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 
 import hierlasso
 import hierlasso.estimators
+from tests.reference import write_format_3
 
 REFERENCE = Path(__file__).parent / "reference"
 RELEASED = json.loads((REFERENCE / "released.json").read_text())
@@ -161,3 +162,16 @@ def test_format_2_opens(name, tmp_path):
         assert_allclose(res.predict(TABLE), predictions, rtol=1e-12)
         assert "Hierarchical Lasso" in str(res.summary()) and len(res.sensitivity())
     assert res.refit().nobs == 40
+
+
+@pytest.mark.parametrize("name", ["mixture", "fraction", "dates"])
+@pytest.mark.filterwarnings("ignore:.*aliased terms")
+def test_format_3_opens(name, tmp_path):
+    with zipfile.ZipFile(REFERENCE / "format_3.zip") as archive:
+        archive.extractall(tmp_path)
+    *names, numbers = json.loads((tmp_path / f"{name}.json").read_text())
+    loaded = [hierlasso.load(tmp_path / f"{name}-{rows}") for rows in (False, True)]
+    for res in (*loaded, pickle.loads((tmp_path / f"{name}.pickle").read_bytes())):
+        found = write_format_3.answers(res, write_format_3.tables()[name][0])
+        assert found[:2] == names and found[2] == pytest.approx(numbers, rel=1e-6)
+        assert name != "mixture" or res.lack_of_fit().df["pure error"] == 9
