@@ -29,7 +29,7 @@ def _behind_relaxation(fitted: Fitted) -> str | None:
     """Compare with the relaxed fit, which lets a square or a product outgrow its parents.
 
     The relaxed fit's own error is about ``(k + 1)·σ²`` in all, for k terms. What this fit adds to
-    the residual sum of squares is bias, so it doubles the error once it exceeds that. The
+    the residual sum of squares is bias, which about doubles the error once it nears that. The
     constraints need not bind at the chosen λ: they may have spoilt every smaller one. Outside a
     classical design the residuals are mostly what no term explains, so there they must double.
     """
@@ -50,7 +50,7 @@ def _behind_relaxation(fitted: Fitted) -> str | None:
     relaxed = fit_again(fitted, np.arange(len(sample.rows)), method="relaxed")
     (theirs,), k = route.deviances([relaxed.solution]), len(relaxed.solution.terms)
     noise = theirs / max(spare := n - k - 1, 1)
-    if spare < 3 or own <= max(ratio * theirs, theirs + (k + 1) * noise, theirs + floor):
+    if spare < 3 or own <= max(ratio * theirs, theirs + 0.75 * (k + 1) * noise, theirs + floor):
         return None
     if not k or special.fdtrc(k, spare, (null - theirs) / k / max(noise, 1e-300)) > 0.02:
         return None  # It may be fitting nothing but noise.

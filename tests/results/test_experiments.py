@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -47,7 +48,8 @@ def test_centre_runs_cannot_tell_which_factor_curves():
     data["y"] = data.eval("A + 2*B + 1.5*C - 3*C**2") + noise(12)
     res = hierlasso.fit("y ~ poly(A, B, C, degree=2)", data, select="aicc", w=100)
     assert set().union(*pairs(res)) == {"A^2", "B^2", "C^2"}
-    assert "A^2 = B^2 = C^2" in notes(res)
+    (chain,) = re.findall(r"Aliases: (.*?)\. ", notes(res))
+    assert sorted(chain.split(" = ")) == ["A^2", "B^2", "C^2"]
     for ask in (res.sensitivity, lambda: res.optimize("max"), lambda: res.plot_effect("A")):
         with pytest.warns(HierLassoWarning, match="which of some aliased terms"):
             ask()
