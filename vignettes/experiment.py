@@ -41,10 +41,10 @@ print(tested.inference().round(3))
 # %%
 # Where to run?
 # -------------
-# For the decision we use all the information. The negative eigenvalues show a
-# true peak, within reach of the data.
+# For the decision we use all the information, and take off the penalty, which would shrink the
+# effects and move the optimum. The negative eigenvalues show a true peak, within reach of the data.
 
-res = hierlasso.fit(formula, runs, select="bic")
+res = hierlasso.fit(formula, runs, select="bic").unpenalized()
 best = res.optimize("max", fixed={"stirring": 0})
 print(best)
 res.plot_effect("time", "heat")
