@@ -1,6 +1,6 @@
 """Lasso for hierarchical polynomial models, solved to a proved optimum. Start with `fit`."""
 
-from hierlasso import datasets, format_1
+from hierlasso import datasets
 from hierlasso.errors import (
     ArgumentError,
     DataError,
@@ -12,13 +12,11 @@ from hierlasso.fitting import fit
 from hierlasso.formula.constraints import constraints
 from hierlasso.formula.model import parse_model
 from hierlasso.model.monomials import MonomialModel
+from hierlasso.plots.hasse import plot_hasse
+from hierlasso.questions.validation import CrossValidation
 from hierlasso.results.facade import Results, load
 from hierlasso.results.paths import Path
-from hierlasso.results.plots.hasse import plot_hasse
-from hierlasso.results.questions.validation import CrossValidation
 from hierlasso.surface.optimum import Optimum
-
-format_1.install()
 
 __version__ = "0.1.0"
 

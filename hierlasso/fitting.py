@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from hierlasso.data.dataset import Dataset, Frame
 from hierlasso.data.sample import Request
+from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.hierarchy import Weight
 from hierlasso.options import for_automatic, read_options, unused_options
 from hierlasso.results.facade import Results, with_warnings
-from hierlasso.results.fitted import Fitted
 from hierlasso.selection.pipeline import select_model
 
 

@@ -1,11 +1,9 @@
-"""Opens pickles of format 1, which name the classes of their time. Only the package imports this.
+"""What stands for each inner class that a pickle of format 1 names, under its name of that time.
 
-Each class that those pickles name must stay reachable from here. Fields that were added since then
-take their defaults, and `_upgrade` fills in those that the old data determine.
+Only `hierlasso.moved` imports this. Fields that were added since take their defaults, and
+`_upgrade` fills in those that the old data determine.
 """
 
-import importlib
-import sys
 from dataclasses import replace
 from types import ModuleType
 from typing import Any
@@ -15,21 +13,18 @@ import pandas as pd
 
 from hierlasso.data.observed import Observed
 from hierlasso.data.sample import Sample
-from hierlasso.results.facade import Refits, Results
-from hierlasso.results.fitted import Fitted
-from hierlasso.results.paths import Path
-from hierlasso.selection.choice import Choice, ScoredPath
-
-# Where a pickle looks for a class, and where it is now.
-_MOVED = {
-    "design.Design": "design.working",
-    "hierarchy.Hierarchy": "model.hierarchy",
-    "moments.Moments": "routes.moments",
-    "monomials.MonomialModel": "model.monomials",
-    "options.Options": "selection.settings",
-    "problem.Problem": "selection.problem",
-    "selection.Choice": "selection.choice",
-}
+from hierlasso.design.working import Design
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.model.hierarchy import Hierarchy
+from hierlasso.model.monomials import MonomialModel
+from hierlasso.results import facade, paths
+from hierlasso.routes.by_moments import MomentRoute
+from hierlasso.routes.by_rows import RowRoute
+from hierlasso.routes.moments import Moments
+from hierlasso.selection import choice
+from hierlasso.selection.choice import Choice
+from hierlasso.selection.problem import Problem
+from hierlasso.summary.report import Report
 
 
 def _upgrade(fitted: Fitted) -> Fitted:
@@ -71,28 +66,28 @@ class _Relic:
         raise NotImplementedError
 
 
-class _Results(_Relic):
-    def _successor(self, state: dict[str, Any]) -> Results:
-        return Results(_upgrade(state["fitted"]))
+class Results(_Relic):
+    def _successor(self, state: dict[str, Any]) -> facade.Results:
+        return facade.Results(_upgrade(state["fitted"]))
 
 
-class _ScoredPath(_Relic):
-    def _successor(self, state: dict[str, Any]) -> ScoredPath:
+class ScoredPath(_Relic):
+    def _successor(self, state: dict[str, Any]) -> choice.ScoredPath:
         names = "problem", "lambdas", "solutions", "scores", "errors"
-        return ScoredPath.of(*(state[name] for name in names))
+        return choice.ScoredPath.of(*(state[name] for name in names))
 
 
-class _Path(_Relic):
-    def _successor(self, state: dict[str, Any]) -> Path:
-        return Path(Choice(state["_path"], 0, 0, state["_null_deviance"]))
+class Path(_Relic):
+    def _successor(self, state: dict[str, Any]) -> paths.Path:
+        return paths.Path(Choice(state["_path"], 0, 0, state["_null_deviance"]))
 
 
-class _Refits(Refits):
+class _Lazy(facade.Refits):
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__init__(Results(_upgrade(state["_makers"][0].args[0])))
+        super().__init__(facade.Results(_upgrade(state["_makers"][0].args[0])))
 
 
-class _Bridge:
+class Bridge:
     """What an old refit knew beside statsmodels."""
 
 
@@ -102,7 +97,7 @@ class _Refit(_Relic):
         names: list[str] = ["cov_type", "cov_kwds", "df_resid_inference"]
         errors = {name: state[name] for name in names if name in state}
         errors["use_t"] = state.get("_use_t", state.get("use_t"))
-        results = Results(_upgrade(bridge.fitted))
+        results = facade.Results(_upgrade(bridge.fitted))
         if errors["cov_type"] in ("HC0", "HC1", "HC2", "HC3"):  # Afresh, which is more accurate.
             model = results.refit().model
             return model.fit(cov_type=errors["cov_type"], use_t=errors["use_t"])._results
@@ -112,24 +107,5 @@ class _Refit(_Relic):
         return results._refit({"errors": errors})._results
 
 
-_RETIRED = {
-    "results.path.Path": _Path,
-    "results.refit_results.Bridge": _Bridge,
-    "results.refit_results.GLMRefit": _Refit,
-    "results.refit_results.MomentRefit": _Refit,
-    "results.refit_results.OLSRefit": _Refit,
-    "results.results.Results": _Results,
-    "results.results._Lazy": _Refits,
-    "results.results._refit": _upgrade,  # Only its argument is read.
-    "selection.ScoredPath": _ScoredPath,
-}
-
-
-def install() -> None:
-    """Make the old names importable."""
-    things: dict[str, Any] = dict(_RETIRED)
-    for old, home in _MOVED.items():
-        things[old] = getattr(importlib.import_module(f"hierlasso.{home}"), old.split(".")[-1])
-    for old, thing in things.items():
-        module, name = f"hierlasso.{old}".rsplit(".", 1)
-        setattr(sys.modules.setdefault(module, ModuleType(module)), name, thing)
+GLMRefit = MomentRefit = OLSRefit = _Refit
+_refit = _upgrade  # Only its argument is read.

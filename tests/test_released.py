@@ -175,3 +175,10 @@ def test_format_3_opens(name, tmp_path):
         found = write_format_3.answers(res, write_format_3.tables()[name][0])
         assert found[:2] == names and found[2] == pytest.approx(numbers, rel=1e-6)
         assert name != "mixture" or res.lack_of_fit().df["pure error"] == 9
+
+
+def test_those_without_old_pickles_load_nothing_for_them():
+    modules = "[n for n, m in sys.modules.items() if n.startswith('hierlasso') and {}]"
+    code = "import sys, hierlasso; print(" + modules + ")"
+    unwanted = "('format_1' in n or not hasattr(m, '__file__'))"
+    assert subprocess.check_output([sys.executable, "-c", code.format(unwanted)]).strip() == b"[]"

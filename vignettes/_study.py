@@ -36,7 +36,7 @@ def replicate(experiment, replications, n_jobs=-1):
 
     def run(seed):
         with warnings.catch_warnings():  # The studies try poor constraints on purpose.
-            warnings.filterwarnings("ignore", "The hierarchy holds this fit back")
+            warnings.filterwarnings("ignore", "The hierarchy holds|These coefficients are far")
             return [{"replication": seed} | row for row in experiment(np.random.default_rng(seed))]
 
     parallel = joblib.Parallel(n_jobs if replications > 1 else 1)

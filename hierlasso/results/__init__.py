@@ -1,1 +1,1 @@
-"""What a fit returns. statsmodels and matplotlib are imported only when they are first needed."""
+"""What a fit returns: a facade of docstrings and calls on the packages before it."""

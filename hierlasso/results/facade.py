@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.arrays import Ints
+from hierlasso.diagnostics.doubts import doubts
 from hierlasso.errors import ArgumentError, warn
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.unpenalized import unpenalized
 from hierlasso.model.hierarchy import Weight
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.results.absent import explain_absence
-from hierlasso.results.doubts import doubts
-from hierlasso.results.fitted import Fitted
+from hierlasso.results.asking import Questions
 from hierlasso.results.paths import Path
 from hierlasso.results.plotting import Plots
-from hierlasso.results.questions.methods import Questions
-from hierlasso.results.storage import state as storage
-from hierlasso.results.unpenalized import unpenalized
 from hierlasso.selection.settings import read_lambdas
+from hierlasso.storage import state as storage
 from hierlasso.surface.equation import spell_equation
 
 if TYPE_CHECKING:
@@ -240,7 +240,7 @@ class Results(Questions, Plots):
         statsmodels.iolib.summary.Summary
             Print it, show it in a notebook, or call ``as_html`` or ``as_latex``.
         """
-        from hierlasso.results.summary import summarise
+        from hierlasso.summary.overview import summarise
 
         return summarise(self._fitted)
 
@@ -257,7 +257,7 @@ class Results(Questions, Plots):
 
     def _refit(self, state: dict[str, Any]) -> Any:
         """Pickles of refits call this by its name."""
-        from hierlasso.results.refit.build import refit
+        from hierlasso.refit.build import refit
 
         return refit(self._fitted, Results, state)
 

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.families import FAMILIES
-from hierlasso.results.fitted import Fitted
-from hierlasso.results.plots.curves import plot_path, plot_scores
-from hierlasso.results.plots.effects import plot_effect, plot_profile
-from hierlasso.results.plots.hasse import draw_hasse
-from hierlasso.results.plots.indices import plot_indices
-from hierlasso.results.plots.residuals import plot_residuals
-from hierlasso.results.questions.importance import shares_of
+from hierlasso.plots.curves import plot_path, plot_scores
+from hierlasso.plots.effects import plot_effect, plot_profile
+from hierlasso.plots.hasse import draw_hasse
+from hierlasso.plots.indices import plot_indices
+from hierlasso.plots.residuals import plot_residuals
+from hierlasso.questions.importance import shares_of
 from hierlasso.surface.identities import Identities
 from hierlasso.surface.slices import Slices
 

@@ -23,7 +23,7 @@ def spelled_out(response, terms):
 
 @pytest.mark.parametrize("from_moments", [False, True])
 def test_a_strong_refit_is_ols(data, monkeypatch, from_moments):
-    monkeypatch.setattr("hierlasso.results.refit.working.MOST_ENTRIES", 0 if from_moments else 1e7)
+    monkeypatch.setattr("hierlasso.fitted.working_refit.MOST_ENTRIES", 0 if from_moments else 1e7)
     data = data.assign(c=data.c / 100)
     res = hierlasso.fit(CUBIC, data, lam=2.0)
     refit, peer = res.refit(), smf.ols(spelled_out("y", res.selected), data).fit()
@@ -39,7 +39,7 @@ def test_a_strong_refit_is_ols(data, monkeypatch, from_moments):
 
 
 def test_a_refit_from_moments_refuses_what_needs_rows(data, monkeypatch):
-    monkeypatch.setattr("hierlasso.results.refit.working.MOST_ENTRIES", 0)
+    monkeypatch.setattr("hierlasso.fitted.working_refit.MOST_ENTRIES", 0)
     refit = pickle.loads(pickle.dumps(hierlasso.fit(CUBIC, data[::-1]).refit()))
     assert list(refit.resid.index) == list(data.index[::-1])
     assert "Durbin" not in refit.summary().as_text()

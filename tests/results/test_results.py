@@ -102,7 +102,7 @@ def test_results_and_refits_pickle(data, family, response):
 
 def test_results_from_a_later_format_are_refused(toy, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("hierlasso.results.storage.state.FORMAT", 99)
+        patch.setattr("hierlasso.storage.state.FORMAT", 99)
         stored = pickle.dumps(hierlasso.fit("y ~ x1", toy))
     with pytest.raises(hierlasso.HierLassoError, match="later hierlasso"):
         pickle.loads(stored)

@@ -1,0 +1,129 @@
+"""What a user must be told about a fit. Each doubt is a warning, and a note in the summary."""
+
+import numpy as np
+
+from hierlasso.data.copies import has_few_levels
+from hierlasso.data.rows import Rows
+from hierlasso.diagnostics.constraint_cost import cost_of_constraints, is_far
+from hierlasso.errors import listing, percent
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.working_refit import WorkingRefit
+from hierlasso.routes.dependence import nearly_dependent
+from hierlasso.routes.opening import MOST_TERMS_BY_MOMENTS
+from hierlasso.solver.interface import PAPER_METHODS
+from hierlasso.surface.identities import Identities
+
+_MOST_COMPARED = 1000  # Beyond this many candidates, only the kept terms are tested for dependence.
+_MOST_RUNS = 64  # A larger design can spare a fold, if its effects are few.
+
+
+def doubts(fitted: Fitted) -> list[str]:
+    """The doubts about the model at one λ."""
+    if fitted.is_refit:
+        return _about_refit(fitted)
+    is_automatic = fitted.sample.automatic is not None  # Its ridge keeps separation harmless.
+    found = [(None if is_automatic else _separation(fitted)) or _no_proof(fitted)]
+    found += [None if is_automatic else _saturation(fitted), _not_as_scored(fitted)]
+    if not is_automatic or fitted.options.method != "relaxed":
+        found.append(cost_of_constraints(fitted, may_select=not any(found[1:])))
+    return [doubt for doubt in found if doubt]
+
+
+def _about_refit(fitted: Fitted) -> list[str]:
+    """In a mixture the coefficients are not identified, but every prediction that matters is."""
+    if fitted.options.family == "gaussian" and Identities.of(fitted.sample.observed).columns:
+        return []
+    caveats, k = WorkingRefit.of(fitted).caveats, len(fitted.solution.terms)
+    if k + 1 > fitted.sample.profile.size:
+        caveats.append("For fewer terms than observations, fit with select='aicc' or a larger lam.")
+    return [" ".join(caveats)] if caveats else []
+
+
+def _saturation(fitted: Fitted) -> str | None:
+    """Whether the design has no runs to spare, so that leaving any out aliases the terms."""
+    sample, p = fitted.sample, len(fitted.design.model)
+    if not (fitted.was_chosen and fitted.choice.n_folds and sample.rows and sample.folds):
+        return None
+    n = len(sample.rows)
+    left = min(len(fold.training(n)) for fold in sample.folds) if n <= _MOST_RUNS else np.inf
+    if not left <= p + 1 <= MOST_TERMS_BY_MOMENTS or not _is_designed(sample.rows):
+        return None
+    gram = fitted.route.moments(np.arange(p)).squares(fitted.design.intercept).gram
+    if (rank := np.linalg.matrix_rank(gram, 1e-10 * gram.max()) + fitted.design.intercept) < left:
+        return None
+    return (
+        f"The design is {'' if rank == n else 'nearly '}saturated: its {n} runs carry {rank} "
+        f"coefficients, and a fold leaves {left}. Cross-validation cannot judge it, and its choice "
+        "may change with the seed. Use select='aicc', and then unpenalized() for the full effects."
+    )
+
+
+def _is_designed(rows: Rows) -> bool:
+    """Whether the variables have few levels, or are orthogonal."""
+    variables = rows.variables[np.ptp(rows.variables, axis=1) > 0.0]
+    if len(rows) >= 8 and has_few_levels(rows, 3):  # Fewer rows have few levels anyway.
+        return True
+    apart = np.corrcoef(variables) - np.eye(len(variables))
+    return len(variables) > 1 and np.abs(apart).max() < 0.1
+
+
+def _not_as_scored(fitted: Fitted) -> str | None:
+    """Refits score alike wherever the terms are the same, so the most shrunken one is chosen."""
+    if not (fitted.was_chosen and fitted.options.score == "refit"):
+        return None
+    route, solution, null = fitted.problem.route, fitted.solution, fitted.choice.null_deviance
+    own, refitted = route.deviances([solution, route.refit(solution.terms)])
+    if not (own - refitted > 0.1 * null and is_far(own, refitted, null)):
+        return None
+    return (
+        "These coefficients are far from those that were scored. With score='refit' the terms were "
+        f"chosen for their refit, whose R-squared is {1 - refitted / null:.3f}, and the penalty "
+        f"leaves {1 - own / null:.3f}. Use unpenalized() for the model that was scored."
+    )
+
+
+def _separation(fitted: Fitted) -> str | None:
+    if fitted.options.family != "binomial" or not np.isin(fitted.rows.y, (0.0, 1.0)).all():
+        return None
+    eta, is_one = (
+        fitted.surface.linear_predictor(fitted.rows) - fitted.rows.offset,
+        fitted.rows.y == 1.0,
+    )
+    if eta[is_one].min() <= eta[~is_one].max():
+        return None
+    return (
+        "The model separates the two classes perfectly. Only the penalty limits its "
+        "coefficients, and the refit has no finite ones. A larger lam gives a steadier model."
+    )
+
+
+def _no_proof(fitted: Fitted) -> str | None:
+    if fitted.optimal or fitted.options.method in PAPER_METHODS:
+        return None
+    solution, null = fitted.solution, fitted.choice.null_deviance
+    is_slight = solution.gap < 1e-4 or solution.gap * solution.objective < 1e-8 * null
+    if fitted.sample.automatic and solution.finished and is_slight:
+        return None  # Rounding, in a fit without noise. The status shows it, and nothing mends it.
+    return (
+        f"The model at lam={fitted.lam:.4g} is not proved optimal: its objective may be up to "
+        f"{percent(solution.gap)} too high. {_obstacle(fitted)}"
+    )
+
+
+def _obstacle(fitted: Fitted) -> str:
+    """What stood in the way of a proof."""
+    if not fitted.solution.finished:
+        return "The search reached its limit. Raise max_nodes to search further."
+    model = fitted.design.model
+    terms = np.arange(len(model)) if len(model) <= _MOST_COMPARED else fitted.solution.terms
+    dependent = model.names(model.in_order(nearly_dependent(fitted.problem.route, terms)))
+    if not dependent:
+        return (
+            "At this penalty the coefficients could be so large that rounding error prevents a "
+            "proof. Use a larger lam, or a w nearer to 1."
+        )
+    scale = ", or keep standardize='terms'" if fitted.design.standardize != "terms" else ""
+    return (
+        f"The columns of {listing(dependent)} are so nearly dependent that rounding error "
+        f"prevents a proof. Leave some out, or use a larger lam{scale}."
+    )

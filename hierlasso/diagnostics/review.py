@@ -1,0 +1,52 @@
+"""What the rows say about a fitted model, kept so that the model can do without them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hierlasso.data.copies import settings
+from hierlasso.diagnostics.doubts import doubts
+from hierlasso.fitted.fitted import Fitted, Review
+from hierlasso.fitted.unpenalized import free_solution, split_residuals
+from hierlasso.fitted.working_refit import WorkingRefit
+from hierlasso.routes.absent import AbsentRoute
+from hierlasso.selection.choice import ScoredPath
+
+_SMALL = 200  # Observations.
+
+
+def review(fitted: Fitted) -> Review:
+    """The stored review, or a new one."""
+    if fitted.review:
+        return fitted.review
+    sample, n = fitted.sample, fitted.sample.profile.size
+    found = Review(fitted.rsquared(), fitted.is_centred, fitted.solution, [], doubts(fitted))
+    found = found._replace(aliases=fitted.aliases)
+    has_pure_error = fitted.options.family == "gaussian" and sample.rows is not None
+    n_settings = settings(fitted.rows).max() + 1 if has_pure_error else n
+    is_replicated = n - n_settings >= (1 if n <= _SMALL else 0.25 * n)  # Not by mere chance.
+    if sample.automatic and not (is_replicated and len(fitted.solution.terms) + 1 < n_settings):
+        # Its summary shows no refit, which would be dear.
+        return found._replace(refit=fitted.solution._replace(objective=np.nan))
+    working = WorkingRefit.of(fitted)
+    refit = fitted.solution if fitted.is_refit else free_solution(fitted, working)
+    return found._replace(
+        refit=refit,
+        refit_rsquared=fitted.with_solution(refit).rsquared(),
+        caveats=[] if sample.automatic else working.caveats,
+        lack_of_fit=split_residuals(fitted, working) if is_replicated else None,
+    )
+
+
+def without_rows(fitted: Fitted) -> Fitted:
+    """The model with nothing that grows with its rows."""
+    sample = replace(fitted.sample, rows=None, index=None, used=None, folds=None, validation=None)
+    profile = replace(sample.profile, values=sample.profile.values[:, :0])
+    sample, found = replace(sample, profile=profile, observed=None), review(fitted)
+    if fitted.sample.observed:
+        found = found._replace(footprint=fitted.footprint)
+    problem = replace(fitted.problem, route=AbsentRoute(fitted.design), rows=None, levels=None)
+    path = fitted.choice.path
+    path = ScoredPath.of(problem, path.lambdas, path.solutions, path.scores, path.errors)
+    choice = replace(fitted.choice, path=path, reserve=None)
+    return replace(fitted, sample=sample, choice=choice, review=found)

@@ -1,0 +1,147 @@
+"""The unpenalised fit on the working scale."""
+
+import contextlib
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from hierlasso.arrays import Bools, Floats, Ints
+from hierlasso.data.rows import Rows
+from hierlasso.design.working import Design
+from hierlasso.errors import HierLassoError
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.model.terms import degrees
+from hierlasso.routes.moments import Moments
+from hierlasso.solver.interface import Solution
+
+MOST_ENTRIES = 1e7  # A least-squares refit with a larger matrix than this works from moments.
+
+
+@dataclass(frozen=True)
+class WorkingRefit:
+    """The fit of the intercept, if any, and of the selected terms."""
+
+    terms: Ints  # In the order that users see.
+    params: Floats
+    covariance: Floats  # Before it is multiplied by the residual variance.
+    rank: int
+    caveats: list[str]
+    root: Floats | None = None  # For least squares, the whitened columns and response,
+    pseudoinverse: Floats | None = None
+    is_condensed: bool = False  # which may be a few rows with the moments of the real ones.
+    glm: Any = None
+
+    @classmethod
+    def of(cls, fitted: Fitted) -> "WorkingRefit":
+        """Fit the selected terms."""
+        terms, design, rows = fitted.surface.kept()[0], fitted.design, fitted.sample.rows
+        terms = _without_spare_levels(fitted, terms) if fitted.sample.automatic else terms
+        if not len(terms) and not design.intercept:
+            return cls(terms, np.empty(0), np.empty((0, 0)), 0, [])
+        if fitted.options.family != "gaussian":
+            found = _maximum_likelihood(fitted, terms)
+        elif rows is None or len(rows) * len(terms) > MOST_ENTRIES:
+            root = _root(fitted.route.moments(terms), design.intercept)
+            found = replace(_least_squares(terms, root, 3e-7), is_condensed=True)
+        else:
+            root = np.column_stack([working_exog(design, rows, terms), rows.y - rows.offset])
+            found = _least_squares(terms, root * np.sqrt(rows.weights)[:, None], 1e-11)
+        if found.rank < len(found.params):
+            found.caveats.append(
+                f"The refit is not identified: its {len(found.params)} columns have rank "
+                f"{found.rank}. Its coefficients are one of many that fit equally well, and their "
+                "standard errors mean nothing."
+            )
+        return found
+
+    @property
+    def solution(self) -> Solution:
+        """The same fit in the solver's form."""
+        order, first = np.argsort(self.terms), len(self.params) - len(self.terms)
+        intercept = float(self.params[:first].sum())
+        return Solution(self.terms[order], self.params[first:][order], intercept, self.rank)
+
+
+def working_exog(design: Design, rows: Rows, terms: Ints) -> Floats:
+    """The working columns of some terms, after a column of ones if there is an intercept."""
+    return np.vstack([np.ones((int(design.intercept), len(rows))), design.columns(rows, terms)]).T
+
+
+def _without_spare_levels(fitted: Fitted, terms: Ints) -> Ints:
+    """Where every level of a factor has a column, one is implied by the rest and is left out."""
+    model, predictors = fitted.design.model, fitted.sample.encoding.predictors
+    levels = [name for p in predictors if len(p.levels or ()) == len(p.names) for name in p.names]
+    has_level = np.append(np.isin(model.symbols, levels), 0)[model.factors[terms]].sum(axis=1) > 0
+    if not has_level.any():
+        return terms
+    # By degree, and within one from the last level, so that the first becomes the reference.
+    order = np.lexsort((-np.arange(len(terms)), degrees(model.factors[terms])))
+    order = order[has_level[order]]
+    gram = fitted.route.moments(terms[order]).scatter[:-1, :-1]
+    return np.delete(terms, order[~independent_in_order(gram)])
+
+
+def independent_in_order(gram: Floats) -> Bools:
+    """Which columns are not combinations of those before them."""
+    factor, kept = np.zeros(gram.shape), np.zeros(len(gram), bool)
+    for j in range(len(gram)):
+        left = gram[j:, j] - factor[j:, :j] @ factor[j, :j]
+        kept[j] = left[0] > 1e-10 * gram[j, j]
+        factor[j:, j] = left / np.sqrt(left[0]) if kept[j] else 0.0
+    return kept
+
+
+def _least_squares(terms: Ints, root: Floats, tolerance: float) -> WorkingRefit:
+    norm = np.linalg.norm(root[:, :-1], axis=0)
+    norm[norm == 0.0] = 1.0
+    inverse, rank = linalg.pinv(root[:, :-1] / norm, rtol=tolerance, return_rank=True)
+    inverse /= norm[:, None]
+    return WorkingRefit(terms, inverse @ root[:, -1], inverse @ inverse.T, rank, [], root, inverse)
+
+
+def _root(moments: Moments, intercept: bool) -> Floats:
+    """A few rows with the same sums of products as the real ones."""
+    norm = np.sqrt(np.where(np.diag(moments.scatter) > 0.0, np.diag(moments.scatter), 1.0))
+    values, vectors = np.linalg.eigh(moments.scatter / np.outer(norm, norm))
+    spread = np.sqrt(values.clip(0.0))[:, None] * vectors.T * norm
+    location = np.sqrt(moments.weight) * np.append(1.0, moments.mean)
+    return np.vstack([location, np.pad(spread, [(0, 0), (1, 0)])])[:, int(not intercept) :]
+
+
+def _maximum_likelihood(fitted: Fitted, terms: Ints) -> WorkingRefit:
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    from hierlasso.fitted.distributions import glm_arguments
+
+    exog = working_exog(fitted.design, fitted.rows, terms)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # The caveats say the same, in the summaries.
+        model = GLM(fitted.rows.y, exog, **glm_arguments(fitted, terms))
+        glm = _iterate(model, fitted, terms)._results
+        variances = glm.family.variance(glm.mu)
+    rank, caveats = int(glm.df_model) + 1, []
+    if not glm.converged or variances.min() < 1e-11 * max(variances.max(), 1.0):
+        caveats.append(
+            "Some of the refit's fitted values are numerically certain, as under separation. Its "
+            "coefficients may be running off to infinity; do not rely on them."
+        )
+    return WorkingRefit(terms, glm.params, glm.normalized_cov_params, rank, caveats, glm=glm)
+
+
+def _iterate(model: Any, fitted: Fitted, terms: Ints) -> Any:
+    """Without a finite estimate the steps can overflow. Fewer then start from our own fit."""
+    with contextlib.suppress(ValueError):
+        return model.fit(tol=1e-10)
+    solution = fitted.solution
+    start = np.append(solution.intercept, solution.theta[np.searchsorted(solution.terms, terms)])
+    for steps in (32, 16, 8, 4, 2):
+        with contextlib.suppress(ValueError):
+            found = model.fit(start[int(not fitted.design.intercept) :], steps, tol=1e-10)
+            if found.deviance <= found.fit_history["deviance"][1]:
+                return found
+    raise HierLassoError(
+        "The refit has no finite coefficients. Select fewer terms, by a larger lam."
+    )

@@ -1,0 +1,37 @@
+"""Make the refit of a fitted model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hierlasso.errors import HierLassoError
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.working_refit import WorkingRefit
+from hierlasso.refit.bridge import Bridge
+from hierlasso.refit.likelihood import likelihood_model
+from hierlasso.refit.squares import squares_model
+from hierlasso.refit.state import read_remains
+
+
+def refit(fitted: Fitted, owner: Callable[[Fitted], Any], state: dict[str, Any]) -> Any:
+    """The results of statsmodels for the selected terms, in a stored state if there is one."""
+    remains = state.get("remains")
+    if not remains:
+        fitted.require_rows()
+    working = read_remains(fitted, remains) if remains else WorkingRefit.of(fitted)
+    if not len(working.params):
+        raise HierLassoError(
+            "The model has no intercept and no terms, so there is nothing to refit."
+        )
+    bridge = Bridge.of(fitted, working, owner)
+    if working.glm is not None:
+        model = likelihood_model(bridge)
+    elif remains:
+        model = squares_model(bridge, remains["tss"], remains["constant"])
+    else:
+        about_mean = fitted.route.moments(np.empty(0, int)).scatter[-1, -1]
+        model = squares_model(bridge, float(about_mean), fitted.spans_constant(working.terms))
+    wrapped = model.fit()
+    wrapped._results._restore(state.get("errors", {}))
+    return wrapped

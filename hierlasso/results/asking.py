@@ -1,0 +1,225 @@
+"""The methods of `Results` that ask something of the model."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from hierlasso.errors import ArgumentError, HierLassoError
+from hierlasso.fitted.coverage import NEAR
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.unpenalized import lack_of_fit
+from hierlasso.questions.importance import shares_of
+from hierlasso.questions.stability import stability
+from hierlasso.questions.validation import CrossValidation, Trial
+from hierlasso.selection.settings import is_number
+from hierlasso.surface.optimum import Optimum, find_optimum
+
+
+class Questions:
+    """What matters, where the optimum is, and how sure that is."""
+
+    _fitted: Fitted
+
+    def sensitivity(self, inputs: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """Split the variance of the linear predictor among the data's columns.
+
+        Parameters
+        ----------
+        inputs : mapping, optional
+            The distribution of some columns: ``(low, high)`` for a uniform one, a distribution of
+            ``scipy.stats``, one value, or values mapped to weights. A factor or a boolean also
+            takes a list of its values. The others follow their observed values. All are taken to
+            be independent.
+
+        Returns
+        -------
+        DataFrame
+            Sobol's indices for each column: ``first`` is its share alone, and ``total`` includes
+            its interactions. A model that is constant has zeros.
+        """
+        return shares_of(self._fitted, inputs).by_column()
+
+    def interactions(self, inputs: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """Give the Sobol indices of pairs of columns.
+
+        Parameters
+        ----------
+        inputs : mapping, optional
+            As in `sensitivity`.
+
+        Returns
+        -------
+        DataFrame
+            A row per pair, largest first: ``second`` is the share of just that interaction, and
+            ``total`` includes those with further columns. Beyond 200 columns, pairs without any
+            share are left out.
+        """
+        return shares_of(self._fitted, inputs).by_pair()
+
+    def optimize(
+        self,
+        goal: str | float,
+        bounds: Mapping[str, Any] | None = None,
+        fixed: Mapping[str, Any] | None = None,
+    ) -> Optimum:
+        """Search a box for the best point. The search is thorough, but it is not a proof.
+
+        Columns that obey a linear identity in every row, as the shares of a mixture do, go on
+        obeying it. Booleans, and columns of 0 and 1 without bounds, take only those values.
+
+        Parameters
+        ----------
+        goal : {"max", "min"} or float
+            What the fitted mean should be. Of the points that meet a target, one near the data's
+            centre is given.
+        bounds : mapping, optional
+            ``(low, high)`` for some columns, or the levels that a factor may take. The default is
+            all that was observed.
+        fixed : mapping, optional
+            Values at which to hold some columns. An offset counts only if its columns are here or
+            in the formula.
+
+        Returns
+        -------
+        Optimum
+        """
+        fitted = self._fitted
+        footprint = fitted.footprint if fitted.has_footprint else None
+        return find_optimum(fitted.surface, footprint, fitted.aliases or [], goal, bounds, fixed)
+
+    def aliases(self, threshold: float = 0.9) -> pd.DataFrame:
+        """List the candidates that the rows cannot tell from a selected term.
+
+        Parameters
+        ----------
+        threshold : float, default 0.9
+            The least absolute correlation of their working columns.
+
+        Returns
+        -------
+        DataFrame
+            A row per pair: the selected ``term``, its ``alias`` and their ``correlation``. A term
+            may also be confounded with a factor as a whole, such as the blocks. The correlation is
+            then that of the closest contrast.
+        """
+        if not (is_number(threshold) and 0 < threshold <= 1):
+            raise ArgumentError(f"threshold must be above 0 and at most 1, not {threshold!r}.")
+        known = self._fitted.aliases if threshold >= NEAR else None
+        found = self._fitted.find_aliases(threshold) if known is None else known
+        rows = [alias[:3] for alias in found if abs(alias.correlation) >= threshold - 1e-9]
+        frame = pd.DataFrame(rows, columns=["term", "alias", "correlation"])
+        return frame.astype({"term": str, "alias": str, "correlation": float})
+
+    def lack_of_fit(self) -> pd.DataFrame:
+        """Test the `refit` against the pure error of replicated runs.
+
+        Rows are replicates if they agree in all the formula's variables, selected or not. Like the
+        refit's other tests, this one takes no account of the selection.
+
+        Returns
+        -------
+        DataFrame
+            The rows ``"lack of fit"`` and ``"pure error"``, with ``df``, ``sum_sq``, ``F`` and
+            ``pvalue``. A small p-value says that the terms miss something.
+        """
+        return lack_of_fit(self._fitted)
+
+    def cross_validate(self, cv: Any = 10) -> CrossValidation:
+        """Estimate the test error by repeating the whole fit, selection and all, on each fold.
+
+        Parameters
+        ----------
+        cv : int, array_like or splitter, default 10
+            As in `fit`. If the fit had folds or groups of your own, a number keeps each together;
+            splits that are not a partition, as for a time series, are used as they are.
+
+        Returns
+        -------
+        CrossValidation
+        """
+        is_default = isinstance(cv, int) and cv == 10
+        return (self._trial if is_default else Trial(self._fitted, cv)).outcome()
+
+    def predict_interval(
+        self, new: Any, level: float = 0.95, *, offset: Any = None
+    ) -> pd.DataFrame:
+        """Give intervals for new observations, by CV+ on the fits of `cross_validate`.
+
+        They cover on average over rows like the fitted ones, whether or not the model is right.
+
+        Parameters
+        ----------
+        new : DataFrame or mapping
+            Rows with the formula's columns. If they have the column of the fit's precisions too,
+            each interval follows its own.
+        level : float, default 0.95
+            The share of new observations to cover.
+        offset : str or array_like, optional
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``, ``lower`` and ``upper``, on the index of ``new``.
+        """
+        if self._fitted.options.family == "binomial":
+            raise HierLassoError(
+                "A new binomial outcome is 0 or 1, so it has no useful interval. predict gives "
+                "its probability."
+            )
+        level = _read_level(level)
+        self._fitted.surface.predict(
+            new, "mean", offset, warns=False
+        )  # Bad rows fail before the long work.
+        return self._trial.intervals(new, level, offset)
+
+    def stability(self, n: int = 100) -> pd.Series:
+        """See how often each term is selected when the whole fit is repeated on half the rows.
+
+        Parameters
+        ----------
+        n : int, default 100
+            The number of half-samples. They come in complementary pairs, and keep your folds or
+            groups together.
+
+        Returns
+        -------
+        Series
+            For each term, the share of the fits that keep it. An automatic model keeps much that
+            it has shrunk to nearly nothing, so there a term counts only if it and its descendants
+            explain more than noise would.
+        """
+        return stability(self._fitted, n)
+
+    def inference(self, level: float = 0.95) -> pd.DataFrame:
+        """Test the selected terms with the information that ``reserve`` kept from the selection.
+
+        What is estimated is each term's coefficient, in the units of `refit`, in the unpenalised
+        fit of the selected terms to the true mean. With an effect left out of the selection, that
+        is not the term's coefficient in the truth.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            ``coef``, ``std_err``, ``pvalue``, ``lower`` and ``upper`` for each selected term.
+        """
+        from hierlasso.questions.inference import inference
+
+        return inference(self._fitted, _read_level(level))
+
+    @cached_property
+    def _trial(self) -> Trial:
+        return Trial(self._fitted, 10)
+
+
+def _read_level(level: Any) -> float:
+    if not (is_number(level) and 0 < level < 1):
+        raise ArgumentError(f"level must be between 0 and 1, as in 0.95, not {level!r}.")
+    return float(level)

@@ -1,0 +1,211 @@
+"""The summary of a fit: a header, a row per term, and notes."""
+
+import itertools
+import textwrap
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from statsmodels.iolib.table import SimpleTable
+
+from hierlasso.diagnostics.constraint_cost import HELD_BACK
+from hierlasso.diagnostics.review import review
+from hierlasso.errors import listing, percent
+from hierlasso.fitted.fitted import Fitted, Review
+from hierlasso.fitted.unpenalized import lack_table
+from hierlasso.model.hierarchy import Weight
+from hierlasso.model.terms import degrees
+from hierlasso.selection.choice import Entry
+from hierlasso.solver.interface import PAPER_METHODS
+from hierlasso.summary.panels import WIDTH, shape_panels, term_panels
+from hierlasso.summary.report import Report, number_notes
+from hierlasso.surface.aliases import EXACT
+
+_TITLE = "Hierarchical Lasso Results"
+_HIERARCHIES = {"S": "S (strong)", "H": "H (strong)", "W": "W (weak)", None: "none (plain lasso)"}
+_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
+
+Pairs = list[tuple[str, str]]
+
+
+def summarise(fitted: Fitted) -> Report:
+    """The summary of the model at one λ."""
+    found = review(fitted)
+    left, right = _how_it_was_fitted(fitted), _what_it_found(fitted, found.rsquared)
+    panels, legend = shape_panels(fitted) if fitted.sample.automatic else term_panels(fitted, found)
+    notes = number_notes([*legend, *_notes(fitted, found), *found.caveats], WIDTH)
+
+    header, beside = (_pairs_table(pairs) for pairs in (left, right))
+    header.extend_right(beside)
+    header.title = _TITLE
+    lines = [_TITLE.center(WIDTH), "=" * WIDTH]
+    for one, other in zip(left, right, strict=True):
+        halves = itertools.zip_longest(_pair_lines(*one), _pair_lines(*other), fillvalue="")
+        lines += [f"{a:38}    {b}" for a, b in halves]
+    lines += [line for panel in panels for line in panel.lines()]
+    tables = [header, *(panel.table() for panel in panels if panel.rows)]
+    return Report(tables, notes, "\n".join(line.rstrip() for line in [*lines, "=" * WIDTH]))
+
+
+def _how_it_was_fitted(fitted: Fitted) -> Pairs:
+    options, choice = fitted.options, fitted.choice
+    weight = (
+        "" if fitted.problem.hierarchy.w is None else f", w={_weight(fitted.problem.hierarchy.w)}"
+    )
+    folds = f"{choice.n_folds}-fold CV" if choice.is_partition else f"CV on {choice.n_folds} splits"
+    how = {
+        "cv": folds,
+        "cv1se": f"{folds}, 1-SE rule",
+        "aicc": "AICc",
+        "bic": "BIC",
+        "evidence": "marginal likelihood",
+    }.get(options.select or "", "validation")
+    how += " of refits" if options.score == "refit" else ""
+    return [
+        ("Dep. Variable:", fitted.sample.encoding.response.name),
+        ("Family:", f"{options.family} ({_LINKS[options.family]})"),
+        ("Hierarchy:", _HIERARCHIES[options.hierarchy] + weight),
+        ("Method:", "unpenalized" if fitted.is_refit else options.method),
+        ("Lambda:", f"0 (terms from {fitted.lam:.4g})" if fitted.is_refit else f"{fitted.lam:.6g}"),
+        ("Chosen by:", how if fitted.was_chosen else "the user"),
+        ("Status:", _status(fitted)),
+    ]
+
+
+def _what_it_found(fitted: Fitted, rsquared: float) -> Pairs:
+    sample, model, terms = fitted.sample, fitted.model, fitted.kept.terms
+    path, place = fitted.choice.path, fitted.place
+    _, value, error = Entry(fitted.solution) if place is None else path[place]
+    if fitted.is_refit and fitted.options.score != "refit":
+        value = error = np.nan  # It was the penalised coefficients that were scored.
+    score = "n/a" if np.isnan(value) else f"{value:.5g}"
+    score = f"{value:.4g} (se {error:.2g})" if np.isfinite(error) else score
+    explained = "R-squared:" if fitted.options.family == "gaussian" else "R-squared (deviance):"
+    used, offered = len(model.variables_of(terms)), len(model.symbols)
+    scored = f"{fitted.score_name}:", score
+    if sample.automatic:
+        used, offered = len(fitted.surface.columns()), len(sample.encoding.spans)
+    if fitted.options.select == "evidence":
+        scored = "Highest degree:", str(degrees(model.factors[terms]).max(initial=0))
+    return [
+        ("Rows used:", f"{sample.profile.n_rows:,}"),
+        ("Rows dropped:", f"{sample.n_missing + sample.n_weightless:,}"),
+        ("Terms kept:", f"{len(terms):,} of {len(model):,}"),
+        ("Variables used:", f"{used:,} of {offered:,}"),
+        (explained, "n/a" if np.isnan(rsquared) else f"{round(rsquared, 3) + 0.0:.3f}"),
+        scored,
+        ("Objective:", f"{fitted.solution.objective:.6g}"),
+    ]
+
+
+def _status(fitted: Fitted) -> str:
+    if fitted.is_refit:
+        return "proved optimal" if fitted.optimal else "not proved"
+    if fitted.options.method in PAPER_METHODS:
+        return "no proof sought"
+    if not fitted.optimal:
+        return f"not proved, gap {percent(fitted.solution.gap)}"
+    return "proved optimal" + (" (relaxed)" if fitted.options.method == "relaxed" else "")
+
+
+def _weight(w: Weight) -> str:
+    return "by term" if isinstance(w, Mapping) else w if isinstance(w, str) else f"{w:g}"
+
+
+def _notes(fitted: Fitted, found: Review) -> Iterator[str]:
+    design, options, sample = fitted.design, fitted.options, fitted.sample
+    if not found.is_centred:
+        yield "The model has no constant, so R-squared is uncentred: it is measured from zero."
+    if options.family == "binomial":
+        zero, one = sample.encoding.classes or (0, 1)
+        coding = f": {one!r} is coded 1, and {zero!r} 0" if sample.encoding.classes else ""
+        name = sample.encoding.response.name
+        yield f"The model is for the probability that {name} is {one!r}{coding}."
+    if sample.n_missing:
+        yield f"Dropped {sample.n_missing:,} {_rows(sample.n_missing)} with missing values."
+    if sample.n_weightless:
+        yield f"Dropped {sample.n_weightless:,} {_rows(sample.n_weightless)} with zero weight."
+    if sample.encoding.weights:
+        yield fitted.describe_weights()
+    if options.reserve:
+        how = "in held-out rows" if options.reserve_by == "rows" else "by adding noise"
+        yield (
+            f"A share of {options.reserve:g} of the information was kept from the selection"
+            f"{'' if fitted.is_refit else ' and its coefficients'}, {how}. "
+            "inference() tests the terms with it."
+        )
+    yield from design.notes
+    if options.method == "relaxed" and options.hierarchy and not fitted.is_refit:
+        yield from _broken_hierarchy(fitted)
+    yield from _aliases(fitted, found)
+    if found.lack_of_fit and found.lack_of_fit.lack_df > 0 and found.lack_of_fit.pure:
+        (lack_df, _, ratio, pvalue), (pure_df, *_) = lack_table(found.lack_of_fit).to_numpy()
+        yield (
+            f"Lack of fit of the refit, against the pure error of replicated runs: F = {ratio:.3g} "
+            f"on {lack_df:,.10g} and {pure_df:,.10g} degrees of freedom, p = {pvalue:.2g}."
+        )
+    yield from found.doubts
+    if len(options.ws) > 1:
+        yield f"w was chosen with lambda, from {listing([_weight(w) for w in options.ws])}."
+    last = len(fitted.choice.path.lambdas) - 1
+    if (
+        options.select == "evidence"
+        or fitted.is_refit
+        or any(doubt.startswith(HELD_BACK) for doubt in found.doubts)
+    ):
+        return  # No other λ would help.
+    if fitted.was_chosen and last and fitted.place == last and fitted.lam > 0:
+        yield "Lambda is at the small end of its grid; a lower lambda_min_ratio may do better."
+    elif fitted.was_chosen and last and fitted.place == 0:
+        yield "Lambda is at the large end of its grid: no less penalised model scored better."
+
+
+def _aliases(fitted: Fitted, found: Review) -> Iterator[str]:
+    """An automatic model has hundreds of terms alike, so only those that matter are named."""
+    if found.aliases is None and not fitted.review:
+        yield "The model is too large to seek aliases unasked; aliases() does."
+    named = [
+        alias for alias in found.aliases or [] if alias.is_rival or not fitted.sample.automatic
+    ]
+    chains: dict[str, list[str]] = {}
+    near: dict[frozenset[str], str] = {}
+    for term, alias, correlation, *_ in named:
+        if abs(correlation) < EXACT:
+            near.setdefault(frozenset((term, alias)), f"{term} with {alias} ({correlation:.2f})")
+        elif not any({term, alias} <= {first, *rest} for first, rest in chains.items()):
+            chains.setdefault(term, []).append(alias)
+    if chains:
+        spelled = [
+            " = ".join([term, listing(rest, 6).replace(", ", " = ")])
+            for term, rest in chains.items()
+        ]
+        yield (
+            f"Aliases: {listing(spelled)}. In these rows each set is one column, so an effect may "
+            "belong to any term of its set."
+        )
+    if near:
+        yield f"Near aliases, with their correlations: {listing(list(near.values()), 5)}."
+
+
+def _broken_hierarchy(fitted: Fitted) -> Iterator[str]:
+    solution, model = fitted.kept, fitted.model
+    if fitted.problem.hierarchy.is_met(solution.terms, solution.theta):
+        return
+    strong, weak = model.obeys(solution.terms)
+    orphans = not (weak if fitted.options.hierarchy == "W" else strong)
+    if fitted.sample.automatic and not orphans:
+        return
+    how = "a kept term lacks a parent" if orphans else "a term is too large for its parents"
+    yield f"This relaxed fit breaks the hierarchy: {how}. method='exact' keeps it."
+
+
+def _rows(count: int) -> str:
+    return "row" if count == 1 else "rows"
+
+
+def _pairs_table(pairs: Pairs) -> SimpleTable:
+    return SimpleTable([[value] for _, value in pairs], stubs=[label for label, _ in pairs])
+
+
+def _pair_lines(label: str, value: str) -> list[str]:
+    first, *rest = textwrap.wrap(value, 37 - len(label)) or [""]
+    return [label + first.rjust(38 - len(label)), *(line.rjust(38) for line in rest)]
