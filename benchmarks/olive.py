@@ -82,7 +82,7 @@ def against_lasso_path():
     problem, lambdas = res._fitted.problem, res.path.lambdas
 
     def solver_only():
-        solver = problem.route.solver(problem.hierarchy, "relaxed", np.zeros(1, np.int8))
+        solver = problem.datafit.solver(problem.hierarchy, "relaxed", np.zeros(1, np.int8))
         return [solver.solve(lam * problem.factors, Budget()) for lam in lambdas]
 
     ours, theirs = seconds(

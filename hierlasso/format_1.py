@@ -13,18 +13,22 @@ import pandas as pd
 
 from hierlasso.data.observed import Observed
 from hierlasso.data.sample import Sample
+from hierlasso.datafits.by_moments import MomentDatafit as MomentRoute
+from hierlasso.datafits.by_rows import RowDatafit as RowRoute
+from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.hierarchy import Hierarchy
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.results import facade, paths
-from hierlasso.routes.by_moments import MomentRoute
-from hierlasso.routes.by_rows import RowRoute
-from hierlasso.routes.moments import Moments
-from hierlasso.selection import choice
+from hierlasso.selection import choice, problem
 from hierlasso.selection.choice import Choice
-from hierlasso.selection.problem import Problem
 from hierlasso.summary.report import Report
+
+
+class Problem(problem.Problem):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, datafit=state["route"])
 
 
 def _upgrade(fitted: Fitted) -> Fitted:

@@ -33,7 +33,7 @@ def _behind_relaxation(fitted: Fitted) -> str | None:
     constraints need not bind at the chosen λ: they may have spoilt every smaller one. Outside a
     classical design the residuals are mostly what no term explains, so there they must double.
     """
-    options, sample, route = fitted.options, fitted.sample, fitted.problem.route
+    options, sample, datafit = fitted.options, fitted.sample, fitted.problem.datafit
     p, n, null = len(fitted.design.model), sample.profile.size, fitted.choice.null_deviance
     is_exact = options.method == "exact" and options.hierarchy and options.family == "gaussian"
     is_cheap = not (sample.automatic or options.reserve or p > _MOST_TERMS)
@@ -44,11 +44,11 @@ def _behind_relaxation(fitted: Fitted) -> str | None:
         return None
     # Whoever states λ has accepted some misfit.
     ratio, floor = 1.3 if is_designed else 2.0, null * (1e-3 if fitted.was_chosen else 0.05)
-    own, least = route.deviances([fitted.solution, route.refit(np.arange(p))])
+    own, least = datafit.deviances([fitted.solution, datafit.refit(np.arange(p))])
     if own <= ratio * least + floor:
         return None
     relaxed = fit_again(fitted, np.arange(len(sample.rows)), method="relaxed")
-    (theirs,), k = route.deviances([relaxed.solution]), len(relaxed.solution.terms)
+    (theirs,), k = datafit.deviances([relaxed.solution]), len(relaxed.solution.terms)
     noise = theirs / max(spare := n - k - 1, 1)
     if spare < 3 or own <= max(ratio * theirs, theirs + 0.75 * (k + 1) * noise, theirs + floor):
         return None
@@ -75,7 +75,7 @@ def _ruin(fitted: Fitted) -> str | None:
     binding = problem.hierarchy.binding(*fitted.kept[:2])
     if not len(binding) or len(solution.terms) + 2 >= fitted.sample.profile.size:
         return None
-    own, refitted = problem.route.deviances([solution, problem.route.refit(solution.terms)])
+    own, refitted = problem.datafit.deviances([solution, problem.datafit.refit(solution.terms)])
     if not (is_far(own, refitted, null) and _is_beyond_noise(fitted, own, refitted)):
         return None
     for remedy, hierarchy in _remedies(problem.hierarchy):
@@ -84,7 +84,7 @@ def _ruin(fitted: Fitted) -> str | None:
         looser, workers = replace(problem, hierarchy=hierarchy, method=method), Workers()
         budget = Budget(work=CHOSEN_WORK / 50, prove=False)
         mended = looser.solver(workers).solve(fitted.lam * problem.factors, budget)
-        (deviance,) = problem.route.deviances([mended])
+        (deviance,) = problem.datafit.deviances([mended])
         if own - deviance > 0.8 * (own - refitted):
             model = fitted.model
             return (

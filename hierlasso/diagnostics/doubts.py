@@ -4,12 +4,12 @@ import numpy as np
 
 from hierlasso.data.copies import has_few_levels
 from hierlasso.data.rows import Rows
+from hierlasso.datafits.dependence import nearly_dependent
+from hierlasso.datafits.opening import MOST_TERMS_BY_MOMENTS
 from hierlasso.diagnostics.constraint_cost import cost_of_constraints, is_far
 from hierlasso.errors import listing, percent
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.working_refit import WorkingRefit
-from hierlasso.routes.dependence import nearly_dependent
-from hierlasso.routes.opening import MOST_TERMS_BY_MOMENTS
 from hierlasso.solver.interface import PAPER_METHODS
 from hierlasso.surface.identities import Identities
 
@@ -48,7 +48,7 @@ def _saturation(fitted: Fitted) -> str | None:
     left = min(len(fold.training(n)) for fold in sample.folds) if n <= _MOST_RUNS else np.inf
     if not left <= p + 1 <= MOST_TERMS_BY_MOMENTS or not _is_designed(sample.rows):
         return None
-    gram = fitted.route.moments(np.arange(p)).squares(fitted.design.intercept).gram
+    gram = fitted.datafit.moments(np.arange(p)).squares(fitted.design.intercept).gram
     if (rank := np.linalg.matrix_rank(gram, 1e-10 * gram.max()) + fitted.design.intercept) < left:
         return None
     return (
@@ -71,8 +71,8 @@ def _not_as_scored(fitted: Fitted) -> str | None:
     """Refits score alike wherever the terms are the same, so the most shrunken one is chosen."""
     if not (fitted.was_chosen and fitted.options.score == "refit"):
         return None
-    route, solution, null = fitted.problem.route, fitted.solution, fitted.choice.null_deviance
-    own, refitted = route.deviances([solution, route.refit(solution.terms)])
+    datafit, solution, null = fitted.problem.datafit, fitted.solution, fitted.choice.null_deviance
+    own, refitted = datafit.deviances([solution, datafit.refit(solution.terms)])
     if not (own - refitted > 0.1 * null and is_far(own, refitted, null)):
         return None
     return (
@@ -116,7 +116,7 @@ def _obstacle(fitted: Fitted) -> str:
         return "The search reached its limit. Raise max_nodes to search further."
     model = fitted.design.model
     terms = np.arange(len(model)) if len(model) <= _MOST_COMPARED else fitted.solution.terms
-    dependent = model.names(model.in_order(nearly_dependent(fitted.problem.route, terms)))
+    dependent = model.names(model.in_order(nearly_dependent(fitted.problem.datafit, terms)))
     if not dependent:
         return (
             "At this penalty the coefficients could be so large that rounding error prevents a "

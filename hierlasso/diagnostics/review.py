@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hierlasso.data.copies import settings
+from hierlasso.datafits.absent import AbsentDatafit
 from hierlasso.diagnostics.doubts import doubts
 from hierlasso.fitted.fitted import Fitted, Review
 from hierlasso.fitted.unpenalized import free_solution, split_residuals
 from hierlasso.fitted.working_refit import WorkingRefit
-from hierlasso.routes.absent import AbsentRoute
 from hierlasso.selection.choice import ScoredPath
 
 _SMALL = 200  # Observations.
@@ -44,8 +44,8 @@ def without_rows(fitted: Fitted) -> Fitted:
     profile = replace(sample.profile, values=sample.profile.values[:, :0])
     sample, found = replace(sample, profile=profile, observed=None), review(fitted)
     if fitted.sample.observed:
-        found = found._replace(footprint=fitted.footprint)
-    problem = replace(fitted.problem, route=AbsentRoute(fitted.design), rows=None, levels=None)
+        found = found._replace(domain=fitted.domain)
+    problem = replace(fitted.problem, datafit=AbsentDatafit(fitted.design), rows=None, levels=None)
     path = fitted.choice.path
     path = ScoredPath.of(problem, path.lambdas, path.solutions, path.scores, path.errors)
     choice = replace(fitted.choice, path=path, reserve=None)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from hierlasso.arrays import Ints
+from hierlasso.datafits.aliasing import Side, alike
+from hierlasso.datafits.datafit import Datafit
 from hierlasso.model.terms import degrees
-from hierlasso.routes.likeness import Side, alike
-from hierlasso.routes.route import Route
 from hierlasso.solver.interface import Solution
 from hierlasso.surface.aliases import EXACT, Alias
-from hierlasso.surface.footprint import Leverage
+from hierlasso.surface.domain import Leverage
 from hierlasso.surface.surface import Surface
 
 NEAR = 0.9  # The least correlation of an alias, unless the user says otherwise.
@@ -18,23 +18,23 @@ _MOST_RIVALS, _MOST_TERMS = 20, 300
 
 
 def find_aliases(
-    surface: Surface, route: Route, n: float, whole: bool, threshold: float = NEAR
+    surface: Surface, datafit: Datafit, n: float, whole: bool, threshold: float = NEAR
 ) -> list[Alias]:
     """The aliases of the kept terms in n observations, with the rivals among them marked."""
-    pairs = alike(route, surface.encoding, surface.kept()[0], threshold, whole)
+    pairs = alike(datafit, surface.encoding, surface.kept()[0], threshold, whole)
     aliases = [_alias(*pair) for pair in pairs]
     if not aliases:
         return aliases
     sizes = np.abs([alias.size(surface) for alias in aliases])
     if surface.design.model.orthogonal:  # Such a model has shared each effect out by its prior.
         sizes *= [abs(alias.correlation) >= EXACT for alias in aliases]
-    scatter = route.moments(surface.terms).scatter[:-1, :-1]
-    spread = np.sqrt(max(float(surface.theta @ scatter @ surface.theta), 0.0) / route.weight)
+    scatter = datafit.moments(surface.terms).scatter[:-1, :-1]
+    spread = np.sqrt(max(float(surface.theta @ scatter @ surface.theta), 0.0) / datafit.weight)
     largest = [
         i for i in np.argsort(-sizes, kind="stable")[:_MOST_RIVALS] if sizes[i] > spread / 20
     ]
     rivals = [surface, *(aliases[i].swapped(surface) for i in largest)]
-    own, *others = route.deviances([Solution(s.terms, s.theta, s.intercept, 0) for s in rivals])
+    own, *others = datafit.deviances([Solution(s.terms, s.theta, s.intercept, 0) for s in rivals])
     noise = own / max(n - len(surface.terms) - 1, 1.0)
     for i, deviance in zip(largest, others, strict=True):
         is_new = not np.isin(aliases[i].terms, surface.terms).all()  # Else the fit has weighed it.
@@ -51,7 +51,7 @@ def _alias(kept: Side, other: Side, correlation: float) -> Alias:
 
 
 def find_leverage(
-    surface: Surface, route: Route, n: float, aliases: Sequence[Alias]
+    surface: Surface, datafit: Datafit, n: float, aliases: Sequence[Alias]
 ) -> Leverage | None:
     """That of the kept terms and their rivals, if there are enough observations to have one."""
     terms: Ints = np.unique(
@@ -62,7 +62,7 @@ def find_leverage(
         terms = terms[degrees(model.factors[terms]) <= 2]
     if len(terms) > min(_MOST_TERMS, n / 2 if model.orthogonal else n + len(aliases)):
         return None
-    moments, first = route.moments(terms), int(not surface.design.intercept)
+    moments, first = datafit.moments(terms), int(not surface.design.intercept)
     mean = np.append(1.0, moments.mean[:-1])
     gram = np.pad(moments.scatter[:-1, :-1], (1, 0)) / moments.weight + np.outer(mean, mean)
     norm = np.sqrt(np.where(np.diag(gram) > 0.0, np.diag(gram), 1.0))[first:]

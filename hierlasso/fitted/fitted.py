@@ -12,13 +12,13 @@ from hierlasso.data.encoding import OFFSET, argument_source
 from hierlasso.data.rows import Rows
 from hierlasso.data.sample import Sample
 from hierlasso.data.table import Table
+from hierlasso.datafits import absent
+from hierlasso.datafits.by_moments import MomentDatafit
+from hierlasso.datafits.datafit import Datafit, least_squares
 from hierlasso.design.working import Design
 from hierlasso.errors import ArgumentError, DataError
 from hierlasso.fitted.coverage import NEAR, find_aliases, find_leverage
 from hierlasso.model.monomials import MonomialModel
-from hierlasso.routes import absent
-from hierlasso.routes.by_moments import MomentRoute
-from hierlasso.routes.route import Route, least_squares
 from hierlasso.selection.choice import Choice
 from hierlasso.selection.problem import CHOSEN_WORK, Problem, Start, null_deviance
 from hierlasso.selection.reserve import HeldRows
@@ -26,7 +26,7 @@ from hierlasso.selection.settings import Options
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import Solution
 from hierlasso.surface.aliases import EXACT, Alias, ambiguity
-from hierlasso.surface.footprint import Footprint
+from hierlasso.surface.domain import Domain
 from hierlasso.surface.surface import Surface
 
 _MOST_WORK = 2e10  # Rows times candidates times kept terms, for a search for aliases unasked.
@@ -49,7 +49,7 @@ class Review(NamedTuple):
     refit: Solution
     caveats: list[str]  # About the refit.
     doubts: list[str]
-    footprint: Footprint | None = None
+    domain: Domain | None = None
     aliases: list[Alias] | None = None  # None if they were not sought.
     lack_of_fit: LackOfFit | None = None
     refit_rsquared: float = np.nan
@@ -83,20 +83,20 @@ class Fitted:
         return Surface(self.sample.encoding, self.design, *self.solution[:3])
 
     @property
-    def has_footprint(self) -> bool:
+    def has_domain(self) -> bool:
         """Results of format 1 have none."""
-        return bool(self.sample.observed or (self.review and self.review.footprint))
+        return bool(self.sample.observed or (self.review and self.review.domain))
 
     @cached_property
-    def footprint(self) -> Footprint:
+    def domain(self) -> Domain:
         """Where the data lay."""
         if inputs := self.sample.inputs:
             surface, aliases = self.surface, self.aliases or []
             spare = [name for a in aliases if a.is_rival for name in a.swapped(surface).columns()]
-            leverage = find_leverage(surface, self.route, self.sample.profile.size, aliases)
-            return Footprint.of(inputs, surface.columns(), spare, leverage)
-        if self.review and self.review.footprint:
-            return self.review.footprint
+            leverage = find_leverage(surface, self.datafit, self.sample.profile.size, aliases)
+            return Domain.of(inputs, surface.columns(), spare, leverage)
+        if self.review and self.review.domain:
+            return self.review.domain
         raise DataError(
             "These results come from an earlier release, which did not keep the table's own "
             "columns. Fit the model again."
@@ -108,13 +108,13 @@ class Fitted:
         if self.review:
             return self.review.aliases
         work = self.sample.profile.n_rows * len(self.design.model) * len(self.solution.terms)
-        is_cheap = isinstance(self.route, MomentRoute) or work <= _MOST_WORK
+        is_cheap = isinstance(self.datafit, MomentDatafit) or work <= _MOST_WORK
         return self.find_aliases(NEAR) if is_cheap else None
 
     def find_aliases(self, threshold: float) -> list[Alias]:
         """The candidates that are correlated at least so much with a kept term."""
         n, whole = self.sample.profile.size, self.problem.nodes is not None
-        return find_aliases(self.surface, self.route, n, whole, threshold)
+        return find_aliases(self.surface, self.datafit, n, whole, threshold)
 
     @property
     def problem(self) -> Problem:
@@ -122,15 +122,15 @@ class Fitted:
         return self.choice.path.problem
 
     @cached_property
-    def route(self) -> Route:
-        """All the rows, of which the problem's route lacks any reserve."""
-        route = self.problem.route
-        return route.like(self.rows) if self.choice.reserve else route
+    def datafit(self) -> Datafit:
+        """All the rows, of which the problem's datafit lacks any reserve."""
+        datafit = self.problem.datafit
+        return datafit.like(self.rows) if self.choice.reserve else datafit
 
     @property
     def design(self) -> Design:
         """The working scale."""
-        return self.problem.route.design
+        return self.problem.datafit.design
 
     @property
     def optimal(self) -> bool:
@@ -241,7 +241,7 @@ class Fitted:
         """Whether the intercept, or else a combination of some terms, is constant."""
         if self.design.intercept or not len(terms):
             return self.design.intercept
-        moments = self.route.moments(terms)
+        moments = self.datafit.moments(terms)
         ones = moments.squares(False)._replace(linear=moments.weight * moments.mean[:-1])
         return bool(least_squares(ones, terms).theta @ moments.mean[:-1] > 1.0 - 1e-10)
 
@@ -255,17 +255,17 @@ class Fitted:
         """The share of the null deviance that the model explains."""
         if self.review:
             return self.review.rsquared
-        route: Any = self.route
-        null = null_deviance(route) if self.choice.reserve else self.choice.null_deviance
-        (deviance,) = route.deviances([self.solution])
+        datafit: Any = self.datafit
+        null = null_deviance(datafit) if self.choice.reserve else self.choice.null_deviance
+        (deviance,) = datafit.deviances([self.solution])
         if not self.design.intercept and self.is_centred:
-            null = null_deviance(replace(route, design=replace(self.design, intercept=True)))
+            null = null_deviance(replace(datafit, design=replace(self.design, intercept=True)))
         return float(1.0 - deviance / (null or np.nan))
 
     def variance_by_column(self) -> dict[str, float]:
         """For each data column, the variance of the sum of the working terms that involve it."""
         design, solution = self.design, self.solution
-        moments = self.route.moments(solution.terms)
+        moments = self.datafit.moments(solution.terms)
         owners = [
             p.source.expression.columns for p in self.sample.encoding.predictors for _ in p.names
         ]

@@ -28,16 +28,16 @@ def unpenalized(fitted: Fitted) -> Fitted:
 
 def free_solution(fitted: Fitted, working: WorkingRefit) -> Solution:
     """A refit on all the kept terms, with its objective and its proof."""
-    route, terms, found = fitted.route, fitted.solution.terms, working.solution
+    datafit, terms, found = fitted.datafit, fitted.solution.terms, working.solution
     theta = fitted.with_solution(found).surface.coefficients(terms)
-    objective, sizes = 0.5 * float(route.deviances([found])[0]), None
+    objective, sizes = 0.5 * float(datafit.deviances([found])[0]), None
     if nodes := fitted.problem.nodes:  # No magnitude bounds a factor now, so take its spread.
-        owners, moments = nodes.of_term[terms], route.moments(terms)
+        owners, moments = nodes.of_term[terms], datafit.moments(terms)
         parts = theta * (owners == np.unique(owners)[:, None])
         variances = (parts @ moments.scatter[:-1, :-1] * parts).sum(axis=1) / moments.weight
         is_single = np.bincount(nodes.of_term)[np.unique(owners)] == 1
         sizes = np.where(is_single, parts.sum(axis=1), np.sqrt(variances.clip(0.0)))
-    bound = route.least_misfit(found.terms)
+    bound = datafit.least_misfit(found.terms)
     df, bound = working.rank - fitted.design.intercept, bound if bound <= objective else 0.0
     return Solution(terms, theta, found.intercept, df, objective, bound, finished=True, sizes=sizes)
 

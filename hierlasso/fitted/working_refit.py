@@ -10,11 +10,11 @@ from scipy import linalg
 
 from hierlasso.arrays import Bools, Floats, Ints
 from hierlasso.data.rows import Rows
+from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
 from hierlasso.errors import HierLassoError
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.terms import degrees
-from hierlasso.routes.moments import Moments
 from hierlasso.solver.interface import Solution
 
 MOST_ENTRIES = 1e7  # A least-squares refit with a larger matrix than this works from moments.
@@ -44,7 +44,7 @@ class WorkingRefit:
         if fitted.options.family != "gaussian":
             found = _maximum_likelihood(fitted, terms)
         elif rows is None or len(rows) * len(terms) > MOST_ENTRIES:
-            root = _root(fitted.route.moments(terms), design.intercept)
+            root = _root(fitted.datafit.moments(terms), design.intercept)
             found = replace(_least_squares(terms, root, 3e-7), is_condensed=True)
         else:
             root = np.column_stack([working_exog(design, rows, terms), rows.y - rows.offset])
@@ -80,7 +80,7 @@ def _without_spare_levels(fitted: Fitted, terms: Ints) -> Ints:
     # By degree, and within one from the last level, so that the first becomes the reference.
     order = np.lexsort((-np.arange(len(terms)), degrees(model.factors[terms])))
     order = order[has_level[order]]
-    gram = fitted.route.moments(terms[order]).scatter[:-1, :-1]
+    gram = fitted.datafit.moments(terms[order]).scatter[:-1, :-1]
     return np.delete(terms, order[~independent_in_order(gram)])
 
 

@@ -76,7 +76,7 @@ def _variance(held: Fitted, working: WorkingRefit) -> tuple[float, Any]:
             f"{len(working.terms):,} terms. Reserve more, or select fewer, as select='bic' does."
         )
     if options.family == "gaussian":
-        return float(held.route.deviances([working.solution])[0] / spare), spare
+        return float(held.datafit.deviances([working.solution])[0] / spare), spare
     # Counts often vary more than Poisson's law says, which would make the tests too bold.
     return max(working.glm.pearson_chi2 / spare, 1.0) if options.family == "poisson" else 1.0, 1e12
 
@@ -100,7 +100,7 @@ def _within_groups(held: Fitted, working: WorkingRefit, contrasts: Floats) -> tu
 
 def _is_lost(held: Fitted, working: WorkingRefit, transform: Floats) -> Bools:
     """Which coefficients change along a direction that leaves the reserve's fit as it is."""
-    moments, first = held.route.moments(working.terms), int(not held.design.intercept)
+    moments, first = held.datafit.moments(working.terms), int(not held.design.intercept)
     mean = np.append(1.0, moments.mean[:-1])
     gram = np.pad(moments.scatter[:-1, :-1], (1, 0)) / moments.weight + np.outer(mean, mean)
     norm = np.sqrt(np.where(np.diag(gram) > 0.0, np.diag(gram), 1.0))[first:]

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.data.parts import draw
+from hierlasso.datafits.moments import Moments
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.repeats import repeat
 from hierlasso.model.families import FAMILIES
-from hierlasso.routes.moments import Moments
 from hierlasso.selection.settings import whole
 
 MAX_HALVES = 10_000
@@ -25,7 +25,7 @@ def _telling_terms(fitted: Fitted) -> list[str]:
 
     An automatic model shrinks what it does not need, and seldom drops it. The price is BIC's.
     """
-    solution, route, model = fitted.solution, fitted.route, fitted.design.model
+    solution, datafit, model = fitted.solution, fitted.datafit, fitted.design.model
     terms, n = solution.terms, fitted.sample.profile.size
     rows, family = fitted.rows, FAMILIES[fitted.options.family]
     weights = rows.weights * family.variance(fitted.surface.linear_predictor(rows))
@@ -35,7 +35,7 @@ def _telling_terms(fitted: Fitted) -> list[str]:
         divides[np.isin(terms, parents)] |= divides[child]
     parts = divides * solution.theta
     explained = (parts @ scatter * parts).sum(axis=1)
-    (deviance,), whole = route.deviances([solution]), solution.theta @ scatter @ solution.theta
+    (deviance,), whole = datafit.deviances([solution]), solution.theta @ scatter @ solution.theta
     noise = deviance / max(n - len(terms), n / 2) if family.name == "gaussian" else 1.0
     told = terms[explained > max(np.log(n) * noise, _NEGLIGIBLE * whole)]
     nodes = fitted.problem.nodes

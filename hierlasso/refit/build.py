@@ -30,7 +30,7 @@ def refit(fitted: Fitted, owner: Callable[[Fitted], Any], state: dict[str, Any])
     elif remains:
         model = squares_model(bridge, remains["tss"], remains["constant"])
     else:
-        about_mean = fitted.route.moments(np.empty(0, int)).scatter[-1, -1]
+        about_mean = fitted.datafit.moments(np.empty(0, int)).scatter[-1, -1]
         model = squares_model(bridge, float(about_mean), fitted.spans_constant(working.terms))
     wrapped = model.fit()
     wrapped._results._restore(state.get("errors", {}))

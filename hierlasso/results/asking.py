@@ -86,8 +86,8 @@ class Questions:
         Optimum
         """
         fitted = self._fitted
-        footprint = fitted.footprint if fitted.has_footprint else None
-        return find_optimum(fitted.surface, footprint, fitted.aliases or [], goal, bounds, fixed)
+        domain = fitted.domain if fitted.has_domain else None
+        return find_optimum(fitted.surface, domain, fitted.aliases or [], goal, bounds, fixed)
 
     def aliases(self, threshold: float = 0.9) -> pd.DataFrame:
         """List the candidates that the rows cannot tell from a selected term.

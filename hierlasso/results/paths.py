@@ -19,7 +19,7 @@ class Path:
     def __init__(self, choice: Choice) -> None:
         self._lambdas = choice.path.lambdas
         self._path, self._null_deviance = choice.path, choice.null_deviance
-        self._design = choice.path.problem.route.design
+        self._design = choice.path.problem.datafit.design
 
     def __getstate__(self) -> dict[str, Any]:
         frames = {name: getattr(self, name) for name in ("params", "std_params", "table")}

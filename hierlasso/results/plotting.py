@@ -162,7 +162,7 @@ class Plots:
     @property
     def _slices(self) -> Slices:
         fitted = self._fitted
-        identities = fitted.footprint.identities if fitted.has_footprint else Identities.of(None)
+        identities = fitted.domain.identities if fitted.has_domain else Identities.of(None)
         return Slices(fitted.surface, identities, fitted.aliases or [])
 
     @property

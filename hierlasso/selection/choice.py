@@ -11,8 +11,8 @@ import numpy as np
 from hierlasso.arrays import Floats
 from hierlasso.data.folds import is_partition
 from hierlasso.data.sample import Sample
+from hierlasso.datafits.datafit import Split
 from hierlasso.errors import warn
-from hierlasso.routes.route import Split
 from hierlasso.selection.paths import Paths
 from hierlasso.selection.problem import CHOSEN_WORK, Problem, null_deviance
 from hierlasso.selection.reserve import Reserve
@@ -95,10 +95,10 @@ def choose(
 
     If the folds can be made again, work that the choice does not need is put off.
     """
-    route, workers = problems[0].route, Workers()
-    null = null_deviance(route)
-    validation = None if sample.validation is None else route.like(sample.validation)
-    score = partial(without_folds, route, options, sample.profile.size, null, validation)
+    datafit, workers = problems[0].datafit, Workers()
+    null = null_deviance(datafit)
+    validation = None if sample.validation is None else datafit.like(sample.validation)
+    score = partial(without_folds, datafit, options, sample.profile.size, null, validation)
     walked, has_folds = Paths(problems, lambdas, options, sample, len(splits)), bool(splits)
 
     def scored(paths: Paths, i: int) -> ScoredPath:

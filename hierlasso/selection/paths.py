@@ -10,12 +10,12 @@ import numpy as np
 from hierlasso.arrays import Floats
 from hierlasso.data.folds import repeats
 from hierlasso.data.sample import Sample
-from hierlasso.routes.opening import MOST_TERMS_BY_MOMENTS
-from hierlasso.routes.route import Split
+from hierlasso.datafits.datafit import Split
+from hierlasso.datafits.opening import MOST_TERMS_BY_MOMENTS
+from hierlasso.selection.continuation import RISES, Continuation, EarlyStopping, is_flood, rises
 from hierlasso.selection.problem import FOLDS_WORK, PATH_WORK, Problem
 from hierlasso.selection.scores import pool, to_score
 from hierlasso.selection.settings import Options
-from hierlasso.selection.walk import RISES, Scout, Walk, is_flood, rises
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import PAPER_METHODS, Budget, Solution
 
@@ -44,14 +44,14 @@ class Paths:
     ) -> None:
         n, self._repeats = sample.profile.size, repeats(sample.given_folds)
         self._problems, self._lambdas, self._options, self._n = problems, lambdas, options, n
-        p = len(problems[0].route.design.model)
+        p = len(problems[0].datafit.design.model)
         is_costly = p >= _MANY_TERMS or (options.family != "gaussian" and n * p >= _MANY_ENTRIES)
         self._is_large = is_costly and options.method not in PAPER_METHODS
         path_work = np.inf if options.max_nodes else PATH_WORK / len(problems)
         fold_work = FOLDS_WORK / max(n_folds * len(problems), 1)
         limits = _FOLD if self._is_large else Budget(prove=False)
-        self._walks = [Walk(path_work) for _ in problems]
-        self._folds = [[Walk(fold_work, limits) for _ in problems] for _ in range(n_folds)]
+        self._walks = [Continuation(path_work) for _ in problems]
+        self._folds = [[Continuation(fold_work, limits) for _ in problems] for _ in range(n_folds)]
         self._tested = [[(0.0, np.empty(0)) for _ in range(n_folds)] for _ in problems]
         self.solutions: list[list[Solution]] = [[] for _ in problems]
 
@@ -88,7 +88,7 @@ class Paths:
     def _end(self, i: int, far_end: float) -> int:
         """How far one w should have come."""
         count, done = len(self._lambdas), self.done(i)
-        if far_end < min(map(self._scout(1.0).guess_at, self.solutions[i])):
+        if far_end < min(map(self._stopping(1.0).guess_at, self.solutions[i])):
             return count
         if not self._folds:
             return done
@@ -105,18 +105,18 @@ class Paths:
 
     def _far_end(self) -> float:
         """Nearly dependent columns can hide a gain until λ is tiny. The refit of all shows it."""
-        route = self._problems[0].route
-        p, is_gaussian = len(route.design.model), self._options.family == "gaussian"
+        datafit = self._problems[0].datafit
+        p, is_gaussian = len(datafit.design.model), self._options.family == "gaussian"
         if p > MOST_TERMS_BY_MOMENTS or self._n < p * (2 if is_gaussian else 10):
             return np.inf
-        full = route.refit(np.arange(p))
-        return self._scout(1.0).guess(float(route.deviances([full])[0]), full.df)
+        full = datafit.refit(np.arange(p))
+        return self._stopping(1.0).guess(float(datafit.deviances([full])[0]), full.df)
 
-    def _scout(self, share: float) -> Scout:
-        return Scout(share * self._n, self._options.family == "gaussian")
+    def _stopping(self, share: float) -> EarlyStopping:
+        return EarlyStopping(share * self._n, self._options.family == "gaussian")
 
-    def _limit(self, end: int | None, share: float) -> Callable[[Walk], bool]:
-        return self._scout(share).goes_on if end is None else lambda walk: walk.done < end
+    def _limit(self, end: int | None, share: float) -> Callable[[Continuation], bool]:
+        return self._stopping(share).goes_on if end is None else lambda walk: walk.done < end
 
     def _advance(self, splits: Sequence[Split], ends: list[int] | None) -> None:
         """Solve up to some places, or else as far as each path finds worthwhile."""
@@ -142,9 +142,9 @@ class Paths:
         if all(end is not None and walk.done >= end for walk, end in zip(walks, ends, strict=True)):
             return
         train, test = split()
-        share = train.weight / self._problems[0].route.weight
+        share = train.weight / self._problems[0].datafit.weight
         for i, (problem, walk) in enumerate(zip(self._problems, walks, strict=True)):
-            folded = replace(problem, route=train, rows=None)
+            folded = replace(problem, datafit=train, rows=None)
             if found := walk.go(
                 folded, share * self._lambdas, workers, self._limit(ends[i], share)
             ):

@@ -9,12 +9,12 @@ import numpy as np
 
 from hierlasso.arrays import Floats, Ints
 from hierlasso.data.rows import Rows
+from hierlasso.datafits.by_rows import MOST_TERMS
+from hierlasso.datafits.datafit import NO_TERMS, Datafit
+from hierlasso.datafits.dependence import unpenalised_bound
+from hierlasso.datafits.levels import LevelHierarchy, Levels, LevelSolver
 from hierlasso.design.nodes import Nodes
 from hierlasso.model.hierarchy import Hierarchy
-from hierlasso.routes.by_rows import MOST_TERMS
-from hierlasso.routes.dependence import unpenalised_bound
-from hierlasso.routes.levels import LevelHierarchy, Levels, LevelSolver
-from hierlasso.routes.route import NO_TERMS, Route
 from hierlasso.selection.settings import Options
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import Budget, PathSolver, Solution
@@ -38,7 +38,7 @@ class Start(NamedTuple):
 class Problem:
     """What is minimised, and by which method."""
 
-    route: Route
+    datafit: Datafit
     hierarchy: Hierarchy
     method: str
     factors: Floats  # Per term, of λ.
@@ -53,10 +53,10 @@ class Problem:
         if levels := self.levels:
             hierarchy = LevelHierarchy(self.hierarchy, levels.node)
             ridge = None if self.ridge is None else levels.mix @ self.ridge
-            inner = self.route.solver(hierarchy, self.method, workers.stop, ridge, levels)
+            inner = self.datafit.solver(hierarchy, self.method, workers.stop, ridge, levels)
             solver: PathSolver = LevelSolver(inner, levels)
         else:
-            solver = self.route.solver(self.hierarchy, self.method, workers.stop, self.ridge)
+            solver = self.datafit.solver(self.hierarchy, self.method, workers.stop, self.ridge)
         if start is not None and self.method == "exact":
             solver.resume(start)
         return solver
@@ -70,9 +70,11 @@ class Problem:
 
     def first_lambda(self) -> float:
         """Where the plain lasso starts."""
-        penalised, route = self.factors > 0.0, self.route
+        penalised, datafit = self.factors > 0.0, self.datafit
         free = np.flatnonzero(~penalised)
-        gradient = route.gradient(route.refit(self.nodes.terms_of(free) if self.nodes else free))
+        gradient = datafit.gradient(
+            datafit.refit(self.nodes.terms_of(free) if self.nodes else free)
+        )
         pulls = self.levels.pulls(gradient) if self.levels else np.abs(gradient)
         return float(np.max(pulls[penalised] / self.factors[penalised], initial=0.0)) or 1.0
 
@@ -102,14 +104,14 @@ class Problem:
         Rounding can make the Gram matrix of nearly dependent columns indefinite, and the descent
         then runs off. Where it has, a trace of ridge gives a further rival that cannot.
         """
-        rivals = [found, self.route.refit(NO_TERMS)]
+        rivals = [found, self.datafit.refit(NO_TERMS)]
         if start and (start.lam or not lam):
             price = start.solution.penalty * lam / (start.lam or 1.0)
             rivals.append(start.solution._replace(penalty=price))
         with np.errstate(over="ignore", invalid="ignore"):
             values = [self._objective(rival) for rival in rivals]
         if not abs(values[0] - found.objective) < 1e-3 * values[0]:
-            trace = _RIDGE_TRACE * self.route.lengths**2
+            trace = _RIDGE_TRACE * self.datafit.lengths**2
             steady = replace(self, ridge=trace if self.ridge is None else self.ridge + trace)
             rivals.append(steady.solver(workers).solve(lam * self.factors, budget))
             values.append(self._objective(rivals[-1]))
@@ -136,7 +138,7 @@ class Problem:
     def audit(self, solutions: list[Solution]) -> list[Solution]:
         """Replace the solver's own values by those of its coefficients on the data."""
         audited = []
-        for solution, deviance in zip(solutions, self.route.deviances(solutions), strict=True):
+        for solution, deviance in zip(solutions, self.datafit.deviances(solutions), strict=True):
             objective, bound = self._objective(solution, deviance), solution.lower_bound
             if self.ridge is not None:
                 solution = self._with_parents(solution)
@@ -147,7 +149,7 @@ class Problem:
         return audited
 
     def _objective(self, solution: Solution, deviance: float | None = None) -> float:
-        deviance = self.route.deviances([solution])[0] if deviance is None else deviance
+        deviance = self.datafit.deviances([solution])[0] if deviance is None else deviance
         ridge = 0.0 if self.ridge is None else self.ridge[solution.terms] @ solution.theta**2
         return float(0.5 * deviance + solution.penalty + 0.5 * ridge)
 
@@ -166,12 +168,12 @@ class Problem:
     def _least_objective(self) -> float:
         """Without a penalty the solver cannot tell aliased terms from nearly aliased ones."""
         if self.rows is not None:
-            return unpenalised_bound(self.route, self.rows)
-        model = self.route.design.model
+            return unpenalised_bound(self.datafit, self.rows)
+        model = self.datafit.design.model
         if self.nodes is None or len(model) > MOST_TERMS:
             return 0.0
         # The levels of whole factors are aliased, and their contrasts are not.
-        free = self.route.solver(Hierarchy.on(model, None, None), "relaxed", np.zeros(1, np.int8))
+        free = self.datafit.solver(Hierarchy.on(model, None, None), "relaxed", np.zeros(1, np.int8))
         return free.solve(np.zeros(len(model)), Budget()).lower_bound
 
 
@@ -186,9 +188,9 @@ def _unrefuted(bound: float, objective: float) -> float:
     return 0.0 if bound > objective else bound
 
 
-def null_deviance(route: Route) -> float:
+def null_deviance(datafit: Datafit) -> float:
     """The deviance of the model without terms."""
-    return float(route.deviances([route.refit(NO_TERMS)])[0])
+    return float(datafit.deviances([datafit.refit(NO_TERMS)])[0])
 
 
 def lambda_grid(problem: Problem, options: Options, n: float) -> Floats:
@@ -201,6 +203,6 @@ def lambda_grid(problem: Problem, options: Options, n: float) -> Floats:
         below = [0.5, 0.25] if options.n_lambdas > 10 else []
         above = np.geomspace(1.0, max(largest, 2.0), options.n_lambdas - len(below))
         return np.append(above[::-1], below)
-    ratio = options.lambda_min_ratio or (1e-4 if n > len(problem.route.design.model) else 1e-2)
+    ratio = options.lambda_min_ratio or (1e-4 if n > len(problem.datafit.design.model) else 1e-2)
     grid = largest * np.geomspace(1.0, ratio, options.n_lambdas)
     return np.union1d(grid, [1.0])[::-1] if options.select == "evidence" else grid

@@ -7,11 +7,11 @@ import numpy as np
 from hierlasso.arrays import Floats, Ints
 from hierlasso.data.parts import draw, part_of
 from hierlasso.data.sample import Sample
+from hierlasso.datafits.by_moments import all_moments
+from hierlasso.datafits.datafit import deviances_on_rows, least_squares
+from hierlasso.datafits.opening import MOST_TERMS_BY_MOMENTS
 from hierlasso.design.working import Design
 from hierlasso.errors import ArgumentError
-from hierlasso.routes.by_moments import all_moments
-from hierlasso.routes.opening import MOST_TERMS_BY_MOMENTS
-from hierlasso.routes.route import deviances_on_rows, least_squares
 from hierlasso.selection.settings import Options
 
 LEAST_SPARE = 5  # Degrees of freedom for the noise's variance.

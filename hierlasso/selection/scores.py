@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from hierlasso.arrays import Floats
-from hierlasso.routes.route import Route
+from hierlasso.datafits.datafit import Datafit
 from hierlasso.selection.settings import Options
 from hierlasso.solver.interface import Solution
 
 
-def to_score(route: Route, solutions: Sequence[Solution], score: str) -> Sequence[Solution]:
+def to_score(datafit: Datafit, solutions: Sequence[Solution], score: str) -> Sequence[Solution]:
     """The solutions themselves, or their refits."""
     if score == "penalized":
         return solutions
     supports = {solution.terms.tobytes(): solution.terms for solution in solutions}
-    refits = {key: route.refit(terms)._replace(df=len(terms)) for key, terms in supports.items()}
+    refits = {key: datafit.refit(terms)._replace(df=len(terms)) for key, terms in supports.items()}
     return [refits[solution.terms.tobytes()] for solution in solutions]
 
 
@@ -33,21 +33,21 @@ def pool(folds: Sequence[tuple[float, Floats]], repeats: float) -> tuple[Floats,
 
 
 def without_folds(
-    route: Route,
+    datafit: Datafit,
     options: Options,
     n: float,
     null: float,
-    validation: Route | None,
+    validation: Datafit | None,
     solutions: Sequence[Solution],
 ) -> Floats:
     """The scores that need no folds."""
     if options.select in (None, "evidence"):
         return np.full(len(solutions), np.nan)
-    fits = to_score(route, solutions, options.score)
+    fits = to_score(datafit, solutions, options.score)
     if validation is not None:
         return validation.deviances(fits) / validation.weight
-    misfit = route.deviances(fits)
-    k = np.array([fit.df for fit in fits]) + route.design.intercept
+    misfit = datafit.deviances(fits)
+    k = np.array([fit.df for fit in fits]) + datafit.design.intercept
     if options.family == "gaussian":  # Minus twice the log-likelihood, at the best variance.
         misfit = n * (np.log(2 * np.pi * np.maximum(misfit, 1e-13 * null or 1e-300) / n) + 1)
     spare = n - k - (options.select == "aicc")

@@ -1,4 +1,13 @@
-"""Minimise the relaxed quadratic criterion by walking from face to face of its feasible cone."""
+"""A primal active-set method for the convex relaxation.
+
+In the coefficients θ and their magnitudes u, that is to
+
+    minimise ½θ'Gθ − c'θ + Σ penalty·u    subject to u ≥ |θ| and Au ≥ 0.
+
+The active constraints define a *face* of that cone. A Newton step heads for the face's minimum,
+the ratio test stops it at a blocking constraint, and at the minimum a constraint whose multiplier
+has the wrong sign is released. See Nocedal and Wright (2006), "Numerical Optimization", 16.5.
+"""
 
 import math
 
@@ -16,24 +25,24 @@ from hierlasso.solver.pricing import (
     let_go,
     next_in_doubt,
 )
-from hierlasso.solver.state import Face, Machine, Quadratic, Scratch
+from hierlasso.solver.ratio_test import first_block
+from hierlasso.solver.state import Face, Quadratic, Scratch, Workspace
 from hierlasso.solver.ties import complete, expand, reduce
-from hierlasso.solver.walls import first_wall
 
 _TOLERANCE = 1e-11  # On the correlation between the residual and any feasible move.
-_TOGETHER = 1e-9  # Walls whose steps differ by this share are hit at once.
+_TOGETHER = 1e-9  # Constraints whose steps differ by this share block at once.
 _AT_ONCE = 15
 _LARGE_FACE = 80  # From this many coordinates, the products with the basis are most of the work.
 
 
 @kernel
-def descend(machine: Machine, may_inflate: bool) -> tuple[float, bool]:
+def descend(workspace: Workspace, may_inflate: bool) -> tuple[float, bool]:
     """Move to the minimum, and return its value and whether the descent converged.
 
     Without ``may_inflate`` a term changes sign only through zero. Every point then obeys the
     hierarchy, and the minimum is a local one.
     """
-    diagram, quadratic, face, scratch, prices = machine
+    diagram, quadratic, face, scratch, multipliers = workspace
     force, norm = scratch.force, quadratic.norm
     value = _update_force(quadratic, face, scratch)
     lowest, patience, retries, doubted = math.inf, 1.0, 0, 0
@@ -49,8 +58,8 @@ def descend(machine: Machine, may_inflate: bool) -> tuple[float, bool]:
         doubted = 0 if value < lowest - 1e-10 * quadratic.total else doubted
         lowest = min(lowest, value - 1e-15 * quadratic.total)
         slope = patience * _tolerance(quadratic, face, value)
-        appraise(diagram, face, force, norm, prices, slope)
-        if not is_stationary(face, force, norm, prices, slope):
+        appraise(diagram, face, force, norm, multipliers, slope)
+        if not is_stationary(face, force, norm, multipliers, slope):
             retries += 1
             if retries == 3:
                 rebuild(diagram, quadratic, face, scratch)
@@ -58,73 +67,73 @@ def descend(machine: Machine, may_inflate: bool) -> tuple[float, bool]:
                 break
             continue
         retries = 0
-        variable = _choose(machine, slope, may_inflate)
+        variable = _choose(workspace, slope, may_inflate)
         in_doubt = variable < 0
         if in_doubt:
-            variable = next_in_doubt(diagram, face, prices, slope, doubted)
+            variable = next_in_doubt(diagram, face, multipliers, slope, doubted)
             doubted = variable + 1
         if variable < 0:
             return value, True
-        release(machine, variable)
+        release(workspace, variable)
         if in_doubt:  # The old basis is nearly parallel to the new move.
             rebuild(diagram, quadratic, face, scratch)
         elif face.size[0] >= _LARGE_FACE and patience == 1.0:
-            _release_more(machine, variable, slope)
+            _release_more(workspace, variable, slope)
     return value, False
 
 
 @kernel
-def release(machine: Machine, variable: int) -> None:
+def release(workspace: Workspace, variable: int) -> None:
     """Set a variable free, which adds one coordinate to the face."""
-    diagram, quadratic, face, scratch, prices = machine
+    diagram, quadratic, face, scratch, multipliers = workspace
     trace(diagram, face, scratch, variable)
-    let_go(diagram, face, prices, variable)
+    let_go(diagram, face, multipliers, variable)
     widen(face, scratch, variable)
     append(diagram, quadratic, face, scratch)
 
 
 @kernel
-def _release_more(machine: Machine, first: int, slope: float) -> None:
+def _release_more(workspace: Workspace, first: int, slope: float) -> None:
     """Let several terms share one step, where they do not change each other's price.
 
     That holds among capped terms, and under STRONG among those without children.
     """
-    diagram, _, face, scratch, prices = machine
+    diagram, _, face, scratch, multipliers = workspace
     if first >= len(face.anchor) or diagram.start[first] < diagram.start[first + 1]:
         return
     is_capped = diagram.cap[first] >= 0
-    slope = max(slope, 0.25 * abs(prices.value[first]) / prices.length[first])
+    slope = max(slope, 0.25 * abs(multipliers.value[first]) / multipliers.length[first])
     for _ in range(_AT_ONCE if is_capped or diagram.kind == STRONG else 0):
         if is_capped:
-            j, _ = best_capped(diagram, face, prices, slope)
+            j, _ = best_capped(diagram, face, multipliers, slope)
         else:
-            j = best_magnitude(diagram, face, prices, slope)
+            j = best_magnitude(diagram, face, multipliers, slope)
         if j < 0 or diagram.start[j] < diagram.start[j + 1]:
             return
-        release(machine, j)
+        release(workspace, j)
         scratch.work[0] += 2.0 * face.size[0] ** 2
 
 
 @kernel
-def _choose(machine: Machine, slope: float, may_inflate: bool) -> int:
-    diagram, quadratic, face, scratch, prices = machine
-    other, slope = best_capped(diagram, face, prices, slope)
+def _choose(workspace: Workspace, slope: float, may_inflate: bool) -> int:
+    diagram, quadratic, face, scratch, multipliers = workspace
+    other, slope = best_capped(diagram, face, multipliers, slope)
     if may_inflate:
         parent, slope = best_inflation(diagram, face, scratch.force, quadratic.norm, slope)
         other = parent if parent >= 0 else other
     if diagram.kind != EDGEWISE:
-        magnitude = best_magnitude(diagram, face, prices, slope)
+        magnitude = best_magnitude(diagram, face, multipliers, slope)
         return magnitude if magnitude >= 0 else other
     if other >= 0:  # A cut costs several steps, so it waits until nothing else is left.
         return other
-    magnitude, visits = best_split(diagram, face, quadratic.norm, prices, slope)
+    magnitude, visits = best_split(diagram, face, quadratic.norm, multipliers, slope)
     scratch.work[0] += 100.0 * visits
     return magnitude
 
 
 @kernel
 def _newton_step(diagram: Diagram, face: Face, scratch: Scratch) -> bool:
-    """Head for the face's minimum. Return whether it was reached, rather than a wall."""
+    """Head for the face's minimum. Return whether it was reached, and not blocked."""
     k, p, move = face.size[0], len(face.anchor), scratch.move
     reduce(diagram, face, scratch.force, scratch.pull, scratch.reduced)
     combine_rows(face.basis, scratch.reduced, k, k, scratch.mix)
@@ -134,7 +143,7 @@ def _newton_step(diagram: Diagram, face: Face, scratch: Scratch) -> bool:
 
     size = dot(move, move, 2 * p)
     while not _advance(diagram, face, scratch):
-        # On a large face the step goes on along the wall, unless it has lost its digits.
+        # On a large face the step goes on along the constraint, unless it has lost its digits.
         copy(scratch.ahead, 2 * p, move)
         complete(diagram, face, move)
         if face.size[0] < _LARGE_FACE or not 1e-6 * size < dot(move, move, 2 * p) < math.inf:
@@ -145,19 +154,19 @@ def _newton_step(diagram: Diagram, face: Face, scratch: Scratch) -> bool:
 
 @kernel
 def _advance(diagram: Diagram, face: Face, scratch: Scratch) -> bool:
-    """Make the move, as far as the first wall. Return whether there was none."""
+    """Make the move, until a constraint blocks it. Return whether none did."""
     move = scratch.move
-    step, variable, holder = first_wall(diagram, face, move, 1.0 + _TOGETHER)
+    step, variable, holder = first_block(diagram, face, move, 1.0 + _TOGETHER)
     arrived = variable < 0
     step = min(step, 1.0)
     for i in range(face.size[0]):
         face.point[face.free[i]] += step * move[face.free[i]]
         scratch.ahead[face.free[i]] = (1.0 - step) * move[face.free[i]]
     complete(diagram, face, face.point)
-    # Tying every wall that the point touches leaves the others with room, so nothing can cycle.
+    # Activating all that the point touches leaves the other constraints room, so nothing can cycle.
     while variable >= 0:
         tie(diagram, face, scratch, variable, holder)
-        _, variable, holder = first_wall(diagram, face, move, _TOGETHER * step)
+        _, variable, holder = first_block(diagram, face, move, _TOGETHER * step)
     return arrived
 
 

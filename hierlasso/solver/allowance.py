@@ -26,7 +26,7 @@ class Allowance:
     ----------
     squares : Squares
         The criterion. Of a likelihood, only the total and the rounding are read.
-    surcharge : ndarray
+    perturbation : ndarray
         What the search takes off the Hessian's diagonal.
     concavity : float
         How far that may have taken the Hessian's scaled eigenvalues below zero.
@@ -35,9 +35,13 @@ class Allowance:
     """
 
     def __init__(
-        self, squares: Squares, surcharge: Floats, concavity: float, lengths: Floats | None = None
+        self,
+        squares: Squares,
+        perturbation: Floats,
+        concavity: float,
+        lengths: Floats | None = None,
     ) -> None:
-        self._squares, self._surcharge, self._is_squares = squares, surcharge, lengths is None
+        self._squares, self._perturbation, self._is_squares = squares, perturbation, lengths is None
         length = np.sqrt(np.diag(squares.gram).clip(0.0)) if lengths is None else lengths.copy()
         p = len(length)
         rounding = rounding_of(p, squares.rounding)
@@ -85,12 +89,12 @@ class Allowance:
         """`Proof.spread`, or infinity if rounding could hide a dependence among these terms."""
         if curved.any() and curved.tobytes() not in self._spreads:
             terms, length = np.flatnonzero(curved), self._plain.length[curved]
-            hessian = self._squares.gram[np.ix_(terms, terms)] - np.diag(self._surcharge[terms])
+            hessian = self._squares.gram[np.ix_(terms, terms)] - np.diag(self._perturbation[terms])
             blur = len(terms) * self._plain.rounding * np.eye(len(terms))
             factor, failed = lapack.dpotrf(hessian / np.outer(length, length) - blur, lower=True)
             spread = np.inf if failed else np.linalg.norm(lapack.dtrtri(factor, 1)[0], axis=0).sum()
             ridge = self._squares.ridge
-            if ridge is not None and (left := (ridge - self._surcharge)[terms]).min() > 0.0:
+            if ridge is not None and (left := (ridge - self._perturbation)[terms]).min() > 0.0:
                 spread = min(spread, np.sqrt(length**2 @ (1.0 / left)))  # By Cauchy and Schwarz.
             self._spreads[curved.tobytes()] = spread
         return self._spreads.get(curved.tobytes(), 0.0)

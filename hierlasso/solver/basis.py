@@ -14,7 +14,7 @@ from hierlasso.solver.state import Face, Quadratic, Scratch
 from hierlasso.solver.ties import complete, expand, hold, reduce
 
 # A flat direction (aliased columns, p > n) is given this relative curvature. Its Newton step is
-# then so long that it ends at a wall, which removes it: singular faces need no code of their own.
+# then so long that a constraint blocks and removes it: singular faces need no code of their own.
 _LEAST_CURVATURE = 1e-14
 
 
@@ -25,8 +25,8 @@ def apply_hessian(quadratic: Quadratic, x: Floats, out: Floats) -> None:
     theta, on_theta = x[p:], out[p:]
     combine_rows(quadratic.gram, theta, p, p, on_theta)
     for j in range(p):
-        out[j] = quadratic.surcharge[j] * x[j]
-        on_theta[j] -= quadratic.surcharge[j] * theta[j]
+        out[j] = quadratic.perturbation[j] * x[j]
+        on_theta[j] -= quadratic.perturbation[j] * theta[j]
 
 
 @kernel
@@ -84,7 +84,7 @@ def rebuild(diagram: Diagram, quadratic: Quadratic, face: Face, scratch: Scratch
 
 @kernel
 def tie(diagram: Diagram, face: Face, scratch: Scratch, variable: int, holder: int) -> None:
-    """Make a constraint tight, which takes away one free variable and one basis column."""
+    """Make a constraint active, which takes away one free variable and one basis column."""
     k = face.size[0] - 1
     basis, normal = face.basis, scratch.mix
     slot = 0

@@ -1,4 +1,8 @@
-"""Lower bounds that hold however the descent went. ``docs/algorithm.rst`` derives them.
+"""Dual bounds, which hold however the descent went. ``docs/algorithm.rst`` derives them.
+
+By the Fenchel–Young inequality, for a loss L with the conjugate L* and for any r,
+
+    L(Xθ) ≥ −L*(−r) − (X'r)'θ,    which for least squares has −L*(−r) = r'y − ½‖r‖².
 
 Any vector of residuals, a *dual point*, gives a bound if no ray of the constraint cone gains at it.
 The search only proposes one. This module recomputes all that follows from it, measures the *slope*
@@ -30,7 +34,7 @@ class Proof(NamedTuple):
     price: Floats  # Per term: the least that its magnitude pays, itself or through its cap.
     curved: Ints  # Each row marks one choice of curved terms. Without rows, nothing is proved.
     spread: Floats  # Per choice: the most Σ length·|θ| of its terms for a fit of length one.
-    concavity: float  # How far below zero the surcharge may have bent the Hessian.
+    concavity: float  # How far below zero the perturbation may have bent the Hessian.
     floor: float  # Half the sum of squares is at least floor − floor_slope·Σ length·|θ|.
     floor_slope: float
     gradient: Floats  # Per term.
@@ -49,8 +53,8 @@ def bound_squares(
     combine_rows(quadratic.gram, theta, p, p, gradient)
     dual, size = 0.5 * quadratic.total, 0.0
     for j in range(p):
-        bent = gradient[j] - quadratic.surcharge[j] * theta[j]
-        dual -= 0.5 * (bent * theta[j] + quadratic.surcharge[j] * u[j] ** 2)
+        bent = gradient[j] - quadratic.perturbation[j] * theta[j]
+        dual -= 0.5 * (bent * theta[j] + quadratic.perturbation[j] * u[j] ** 2)
         gradient[j] = quadratic.linear[j] - bent
         size += _size(quadratic, face, proof, j)
     noise = rounding * (math.sqrt(quadratic.total) + size)
@@ -127,9 +131,9 @@ def bound_likelihood(
 
 @kernel
 def _size(quadratic: Quadratic, face: Face, proof: Proof, j: int) -> float:
-    """The length of a term's part in the fit. A surcharge makes its whole magnitude count."""
+    """The length of a term's part in the fit. A perturbation makes its whole magnitude count."""
     x = face.point
-    return proof.length[j] * (x[j] if quadratic.surcharge[j] else abs(x[len(proof.length) + j]))
+    return proof.length[j] * (x[j] if quadratic.perturbation[j] else abs(x[len(proof.length) + j]))
 
 
 @kernel
@@ -154,7 +158,7 @@ def _least_slope(
                 push = face.sign[j] * push - slope * proof.length[j]
             else:
                 push = max(abs(push) - slope * proof.length[j], 0.0)
-            price = quadratic.penalty[j] + quadratic.surcharge[j] * face.point[j]
+            price = quadratic.penalty[j] + quadratic.perturbation[j] * face.point[j]
             proof.gain[j] = push - price * (1.0 + 0.25 * proof.rounding)
         if _no_ray_gains(diagram, proof.gain, flow):
             return slope

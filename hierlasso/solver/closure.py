@@ -8,39 +8,41 @@ negative ones; gain that cannot be routed marks a set worth lifting.
 from hierlasso.model.diagram import Diagram
 from hierlasso.solver.jit import kernel
 from hierlasso.solver.linear import fill
-from hierlasso.solver.state import Face, Prices
+from hierlasso.solver.state import Face, Multipliers
 
 _UNSEEN, _ORIGIN = -1, -2
 
 
 @kernel
-def mark_rising(diagram: Diagram, face: Face, prices: Prices, tolerance: float) -> int:
-    """Set ``prices.rising`` on each group's closure of greatest ``prices.excess``.
+def mark_rising(diagram: Diagram, face: Face, multipliers: Multipliers, tolerance: float) -> int:
+    """Set ``multipliers.rising`` on each group's closure of greatest ``multipliers.excess``.
 
     Returns the number of terms visited, as a measure of work.
     """
     p, visits = len(face.anchor), 0
-    fill(prices.flow, len(prices.flow), 0.0)
-    fill(prices.rising, p, 0)
-    fill(prices.via, p, _UNSEEN)
+    fill(multipliers.flow, len(multipliers.flow), 0.0)
+    fill(multipliers.rising, p, 0)
+    fill(multipliers.via, p, _UNSEEN)
     for origin in range(p):
-        while prices.excess[origin] > tolerance * prices.length[origin]:
-            sink, n_seen = _find_sink(diagram, face, prices, origin)
+        while multipliers.excess[origin] > tolerance * multipliers.length[origin]:
+            sink, n_seen = _find_sink(diagram, face, multipliers, origin)
             visits += n_seen
             if sink >= 0:
-                _route(diagram, prices, origin, sink)
+                _augment(diagram, multipliers, origin, sink)
             for i in range(n_seen):
-                prices.via[prices.queue[i]] = _UNSEEN
-                prices.rising[prices.queue[i]] = sink < 0
+                multipliers.via[multipliers.queue[i]] = _UNSEEN
+                multipliers.rising[multipliers.queue[i]] = sink < 0
             if sink < 0:
                 break
     return visits
 
 
 @kernel
-def _find_sink(diagram: Diagram, face: Face, prices: Prices, origin: int) -> tuple[int, int]:
+def _find_sink(
+    diagram: Diagram, face: Face, multipliers: Multipliers, origin: int
+) -> tuple[int, int]:
     """Search breadth first, up any edge or back down a used one, for a term with a deficit."""
-    queue, via = prices.queue, prices.via
+    queue, via = multipliers.queue, multipliers.via
     queue[0], via[origin] = origin, _ORIGIN
     head, n_seen = 0, 1
     while head < n_seen:
@@ -55,29 +57,29 @@ def _find_sink(diagram: Diagram, face: Face, prices: Prices, origin: int) -> tup
             else:
                 link = diagram.out_link[diagram.out_start[j] + i - n_up]
                 other = diagram.target[link]
-                passable = prices.flow[link] > 0.0
-            if passable and via[other] == _UNSEEN and not prices.rising[other]:
+                passable = multipliers.flow[link] > 0.0
+            if passable and via[other] == _UNSEEN and not multipliers.rising[other]:
                 queue[n_seen], via[other] = other, link
                 n_seen += 1
-                if prices.excess[other] < 0.0:
+                if multipliers.excess[other] < 0.0:
                     return other, n_seen
     return -1, n_seen
 
 
 @kernel
-def _route(diagram: Diagram, prices: Prices, origin: int, sink: int) -> None:
+def _augment(diagram: Diagram, multipliers: Multipliers, origin: int, sink: int) -> None:
     """Send as much as the path found can carry."""
-    amount = min(prices.excess[origin], -prices.excess[sink])
+    amount = min(multipliers.excess[origin], -multipliers.excess[sink])
     j = sink
     while j != origin:
-        link = prices.via[j]
+        link = multipliers.via[j]
         if diagram.target[link] == j:
-            amount = min(amount, prices.flow[link])
+            amount = min(amount, multipliers.flow[link])
         j = diagram.source[link] if diagram.target[link] == j else diagram.target[link]
-    prices.excess[origin] -= amount
-    prices.excess[sink] += amount
+    multipliers.excess[origin] -= amount
+    multipliers.excess[sink] += amount
     j = sink
     while j != origin:
-        link = prices.via[j]
-        prices.flow[link] += -amount if diagram.target[link] == j else amount
+        link = multipliers.via[j]
+        multipliers.flow[link] += -amount if diagram.target[link] == j else amount
         j = diagram.source[link] if diagram.target[link] == j else diagram.target[link]

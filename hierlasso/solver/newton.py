@@ -1,4 +1,13 @@
-"""Binomial and Poisson likelihoods: proximal Newton steps around the active-set method."""
+"""Likelihoods: proximal Newton steps around the active-set method.
+
+At the iterate θ₀, with weighted residuals r and variances V, the loss is replaced by the quadratic
+
+    −r'X(θ − θ₀) + ½(θ − θ₀)'X'VX(θ − θ₀),
+
+which is minimised under the penalty and the constraints. See Lee, Sun and Saunders (2014),
+"Proximal Newton-type methods for minimizing composite functions", SIAM Journal on Optimization 24.
+A step that fails is taken again with Levenberg's damping.
+"""
 
 import math
 
@@ -15,17 +24,17 @@ from hierlasso.solver.linear import (
     dot_rows,
     fill,
 )
-from hierlasso.solver.state import BINOMIAL, Likelihood, Machine, Quadratic, Scratch
+from hierlasso.solver.state import BINOMIAL, Likelihood, Quadratic, Scratch, Workspace
 
 _FIRST_DAMPING, _DAMPING_STEP = 1e-4, 10.0
 
 
 @kernel
 def descend_likelihood(
-    machine: Machine, likelihood: Likelihood, may_inflate: bool
+    workspace: Workspace, likelihood: Likelihood, may_inflate: bool
 ) -> tuple[float, bool]:
     """Do what `descend` does, for the real likelihood. It overwrites the quadratic."""
-    _, quadratic, face, scratch, _ = machine
+    _, quadratic, face, scratch, _ = workspace
     value = _shrink(likelihood, quadratic, face.point, scratch)
     # A Hessian from another point, node or λ still leads to the true optimum, only more slowly.
     # So one is kept until the steps that it has wasted would have paid for another.
@@ -35,13 +44,13 @@ def descend_likelihood(
         likelihood.edition[1] += step >= (2 if likelihood.slack[0] else 5)
         if renew:
             _update_hessian(likelihood, quadratic, damping, scratch)
-        reached, promise, converged = _step(machine, likelihood, may_inflate)
+        reached, promise, converged = _step(workspace, likelihood, may_inflate)
         goal = max(1e-13, likelihood.slack[0]) * value + 1e-15 * quadratic.total
         if scratch.stop[0]:
             break
         if not reached <= value - 1e-4 * max(promise, 0.0) + goal + _blur(likelihood):
             # A shorter step could break the hierarchy. Go back, and trust the quadratic less.
-            _go_back(machine, likelihood)
+            _go_back(workspace, likelihood)
             damping = max(_DAMPING_STEP * damping, _FIRST_DAMPING) if renew or damping else 0.0
             renew, last_promise = True, math.inf
             continue
@@ -67,31 +76,33 @@ def descend_likelihood(
 
 
 @kernel
-def _step(machine: Machine, likelihood: Likelihood, may_inflate: bool) -> tuple[float, float, bool]:
+def _step(
+    workspace: Workspace, likelihood: Likelihood, may_inflate: bool
+) -> tuple[float, float, bool]:
     """Move to the minimum of the quadratic model at the point.
 
     Returns the true value there, the gain that the gradient promised, and whether that descent
     converged.
     """
-    diagram, quadratic, face, scratch, _ = machine
+    diagram, quadratic, face, scratch, _ = workspace
     if face.edition[0] != likelihood.edition[0]:
         rebuild(diagram, quadratic, face, scratch)
         face.edition[0] = likelihood.edition[0]
     copy(face.point, len(face.point), likelihood.iterate)
     copy(face.labels, len(face.labels), likelihood.labels)
     _update_gradient(likelihood, quadratic)
-    _, converged = descend(machine, may_inflate)
+    _, converged = descend(workspace, may_inflate)
     promise = _place_intercept(likelihood, quadratic, face.point)
     return _evaluate(likelihood, quadratic, face.point, scratch), promise, converged
 
 
 @kernel
-def _go_back(machine: Machine, likelihood: Likelihood) -> None:
+def _go_back(workspace: Workspace, likelihood: Likelihood) -> None:
     """Undo the last step."""
-    face = machine.face
+    face = workspace.face
     copy(likelihood.iterate, len(face.point), face.point)
     copy(likelihood.labels, len(face.labels), face.labels)
-    _evaluate(likelihood, machine.quadratic, face.point, machine.scratch)
+    _evaluate(likelihood, workspace.quadratic, face.point, workspace.scratch)
 
 
 @kernel

@@ -54,8 +54,8 @@ class OrthantSolver:
                 )
             correlation += _RIDGE * np.eye(p)
         self._inverse_factor = linalg.solve_triangular(linalg.cholesky(correlation), np.eye(p))
-        walls = np.vstack([np.eye(p), self._matrix * self._unit])
-        self._walls = (walls / np.linalg.norm(walls, axis=1, keepdims=True)).T
+        normals = np.vstack([np.eye(p), self._matrix * self._unit])
+        self._normals = (normals / np.linalg.norm(normals, axis=1, keepdims=True)).T
         least_squares = self._inverse_factor @ (self._linear @ self._inverse_factor)
         self._signs = np.where(least_squares < -_NOISE, -1.0, 1.0)
         self._flips = range(-1, p if neighbors else 0)
@@ -68,16 +68,16 @@ class OrthantSolver:
         import quadprog
 
         price = penalty * self._unit / self._length**2
-        zeros = np.zeros(self._walls.shape[1])
+        zeros = np.zeros(self._normals.shape[1])
         best, lowest = np.zeros(len(price)), 0.0
         for flip in self._flips:
             if self._stop[0]:
                 raise KeyboardInterrupt
             signs = np.where(np.arange(len(price)) == flip, -self._signs, self._signs)
-            linear, walls = self._linear - signs * price, signs[:, None] * self._walls
+            linear, normals = self._linear - signs * price, signs[:, None] * self._normals
             try:
                 x, value, *_ = quadprog.solve_qp(
-                    self._inverse_factor, linear, walls, zeros, 0, True
+                    self._inverse_factor, linear, normals, zeros, 0, True
                 )
             except ValueError as error:
                 raise DataError(
@@ -94,8 +94,8 @@ class OrthantSolver:
         gram, linear, total, means = self._squares[:4]
         value = 0.5 * total + theta @ (0.5 * gram @ theta - linear) + penalty @ u
         rows = self._matrix[:, terms]
-        tight = rows[rows @ u[terms] <= 1e-9 * np.abs(rows) @ u[terms]]
-        df = len(terms) - (int(np.linalg.matrix_rank(tight)) if tight.size else 0)
+        active = rows[rows @ u[terms] <= 1e-9 * np.abs(rows) @ u[terms]]
+        df = len(terms) - (int(np.linalg.matrix_rank(active)) if active.size else 0)
         intercept = float(means[-1] - means[:-1] @ theta)
         return Solution(
             terms, theta[terms], intercept, df, float(value), penalty=float(penalty @ u)

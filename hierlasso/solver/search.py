@@ -1,4 +1,8 @@
-"""Branch and bound on the signs of inflated terms."""
+"""Best-first branch and bound (Land and Doig, 1960) on the signs of *inflated* terms, with u > |θ|.
+
+A branch adds θ = u or θ = −u to the relaxation. A node is closed when no term is inflated, or when
+its dual bound reaches the incumbent.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,7 +16,7 @@ from hierlasso.solver.jit import entry_point, kernel
 from hierlasso.solver.linear import copy, dot, fill
 from hierlasso.solver.newton import descend_likelihood
 from hierlasso.solver.reference import by_reference
-from hierlasso.solver.state import Face, Likelihood, Machine, Quadratic, Scratch, Store
+from hierlasso.solver.state import Face, Likelihood, Quadratic, Scratch, Store, Workspace
 from hierlasso.solver.store import load, save
 
 # The slots of the faces that are kept from one λ to the next.
@@ -37,7 +41,7 @@ OPEN, SOLVED, LEAVES = 0, 1, 2
 
 @entry_point
 def solve_at(
-    machine: Machine,
+    workspace: Workspace,
     likelihood: Likelihood | None,
     proof: Proof,
     tree: Tree,
@@ -51,8 +55,8 @@ def solve_at(
     Returns the value, a lower bound, and whether the search finished. The solution is left in the
     slot BEST. With ``restart``, the kept faces have no bases yet.
     """
-    a, b, c, d, e = machine
-    near = Machine(
+    a, b, c, d, e = workspace
+    near = Workspace(
         by_reference(a), by_reference(b), by_reference(c), by_reference(d), by_reference(e)
     )
     stores = by_reference(tree.kept), by_reference(tree.nodes), by_reference(tree.leaves)
@@ -71,7 +75,7 @@ def solve_at(
 
 @kernel
 def _solve(
-    machine: Machine,
+    workspace: Workspace,
     likelihood: Likelihood | None,
     proof: Proof,
     tree: Tree,
@@ -80,60 +84,60 @@ def _solve(
     max_nodes: int,
     max_work: float,
 ) -> tuple[float, float, bool]:
-    face, kept = machine.face, tree.kept
+    face, kept = workspace.face, tree.kept
     fill(tree.counts, len(tree.counts), 0)
-    machine.scratch.work[0] = proof.drift[0] = 0.0
+    workspace.scratch.work[0] = proof.drift[0] = 0.0
     if restart:
         for slot in range(2):
             if not (slot and _are_equal(kept.points[RELAXED], kept.points[BEST])):
                 load(kept, slot, face)
                 if likelihood is None:  # A likelihood's basis waits for its Hessian.
-                    rebuild(machine.diagram, machine.quadratic, face, machine.scratch)
+                    rebuild(workspace.diagram, workspace.quadratic, face, workspace.scratch)
                 face.edition[0] = -1
             save(face, kept, slot)
 
     load(kept, RELAXED, face)
-    value, converged = _relax(machine, likelihood, True)
-    bound = _certify(machine, likelihood, proof)
+    value, converged = _relax(workspace, likelihood, True)
+    bound = _certify(workspace, likelihood, proof)
     save(face, kept, RELAXED)
     tree.counts[SOLVED] = 1
-    if not exact or not _is_inflated(machine.diagram, face):
+    if not exact or not _is_inflated(workspace.diagram, face):
         save(face, kept, BEST)
         return value, bound, True
 
     load(kept, BEST, face)
     fill(face.fixed, len(face.fixed), 0)
-    best, _ = _relax(machine, likelihood, False)
+    best, _ = _relax(workspace, likelihood, False)
     save(face, kept, BEST)
     load(kept, RELAXED, face)
     _plant(tree, face, value if converged else 0.0, bound)
-    best, bound, finished = _branch(machine, likelihood, proof, tree, best, max_nodes, max_work)
+    best, bound, finished = _branch(workspace, likelihood, proof, tree, best, max_nodes, max_work)
     if tree.counts[OPEN] and (max_work or len(proof.curved)):
-        allowed = min(1.25 * max_work, 2.0 * machine.scratch.work[0] + _LEAST_TO_IMPROVE)
-        best = _improve(machine, likelihood, tree, best, allowed)
+        allowed = min(1.25 * max_work, 2.0 * workspace.scratch.work[0] + _LEAST_TO_IMPROVE)
+        best = _improve(workspace, likelihood, tree, best, allowed)
     return best, bound, finished
 
 
 @kernel
-def _certify(machine: Machine, likelihood: Likelihood | None, proof: Proof) -> float:
+def _certify(workspace: Workspace, likelihood: Likelihood | None, proof: Proof) -> float:
     """A proved bound below the node that was just relaxed. No criterion is below 0."""
-    diagram, quadratic, face, _, prices = machine
+    diagram, quadratic, face, _, multipliers = workspace
     if not len(proof.curved):
         return 0.0
     if likelihood is None:
-        return bound_squares(diagram, quadratic, face, prices.flow, proof)
+        return bound_squares(diagram, quadratic, face, multipliers.flow, proof)
     else:
-        return bound_likelihood(diagram, quadratic, face, prices.flow, proof, likelihood)
+        return bound_likelihood(diagram, quadratic, face, multipliers.flow, proof, likelihood)
 
 
 @kernel
 def _relax(
-    machine: Machine, likelihood: Likelihood | None, may_inflate: bool
+    workspace: Workspace, likelihood: Likelihood | None, may_inflate: bool
 ) -> tuple[float, bool]:
     if likelihood is None:
-        return descend(machine, may_inflate)
+        return descend(workspace, may_inflate)
     else:  # numba drops this branch when there is no likelihood.
-        return descend_likelihood(machine, likelihood, may_inflate)
+        return descend_likelihood(workspace, likelihood, may_inflate)
 
 
 @kernel
@@ -147,7 +151,7 @@ def _plant(tree: Tree, face: Face, value: float, bound: float) -> None:
 
 @kernel
 def _branch(
-    machine: Machine,
+    workspace: Workspace,
     likelihood: Likelihood | None,
     proof: Proof,
     tree: Tree,
@@ -159,7 +163,7 @@ def _branch(
 
     The descents' values decide where to look. Only the certificates reach the bound.
     """
-    diagram, quadratic, face, scratch, _ = machine
+    diagram, quadratic, face, scratch, _ = workspace
     nodes, counts, p = tree.nodes, tree.counts, len(face.sign)
     least = unexplored = math.inf
     while counts[OPEN] and counts[SOLVED] + 2 <= max_nodes and scratch.work[0] < max_work:
@@ -181,8 +185,8 @@ def _branch(
                 load(tree.kept, PARENT, face)
             tie(diagram, face, scratch, p + j, -sign if child else sign)
             face.fixed[j] = 1
-            value, converged = _relax(machine, likelihood, True)
-            bound = max(_certify(machine, likelihood, proof), parent_bound)
+            value, converged = _relax(workspace, likelihood, True)
+            bound = max(_certify(workspace, likelihood, proof), parent_bound)
             counts[SOLVED] += 1
             feasible = not _is_inflated(diagram, face)
             if feasible and value < _cutoff(quadratic, best):
@@ -271,16 +275,16 @@ def _log_leaf(tree: Tree, point: Floats, labels: Ints) -> None:
 
 @kernel
 def _improve(
-    machine: Machine, likelihood: Likelihood | None, tree: Tree, best: float, max_work: float
+    workspace: Workspace, likelihood: Likelihood | None, tree: Tree, best: float, max_work: float
 ) -> float:
     """When the search ends unproved: round the relaxation, then try flipping single signs."""
-    diagram, quadratic, face, scratch, _ = machine
+    diagram, quadratic, face, scratch, _ = workspace
     p = len(face.sign)
     load(tree.kept, RELAXED, face)
     for j in diagram.parents:
         if face.sign[j] == 0:
             tie(diagram, face, scratch, p + j, 1 if face.point[p + j] >= 0.0 else -1)
-    best = _keep_if_better(machine, likelihood, tree, best)
+    best = _keep_if_better(workspace, likelihood, tree, best)
     for j in diagram.parents:
         if scratch.work[0] >= max_work or scratch.stop[0]:
             break
@@ -289,9 +293,9 @@ def _improve(
         # Only a parent that the data push against its sign can gain by a flip.
         push = quadratic.linear[j] - dot(quadratic.gram[j], face.point[p:], p)
         if face.point[j] > 0.0 and sign * push < 0.0:
-            release(machine, p + j)
+            release(workspace, p + j)
             tie(diagram, face, scratch, p + j, -sign)
-            best = _keep_if_better(machine, likelihood, tree, best)
+            best = _keep_if_better(workspace, likelihood, tree, best)
     return best
 
 
@@ -305,12 +309,12 @@ def _are_equal(a: Floats, b: Floats) -> bool:
 
 @kernel
 def _keep_if_better(
-    machine: Machine, likelihood: Likelihood | None, tree: Tree, best: float
+    workspace: Workspace, likelihood: Likelihood | None, tree: Tree, best: float
 ) -> float:
     """Descend from the loaded feasible face, and keep the result if it is the best so far."""
-    fill(machine.face.fixed, len(machine.face.fixed), 0)
-    value, _ = _relax(machine, likelihood, False)
-    if not value < _cutoff(machine.quadratic, best):
+    fill(workspace.face.fixed, len(workspace.face.fixed), 0)
+    value, _ = _relax(workspace, likelihood, False)
+    if not value < _cutoff(workspace.quadratic, best):
         return best
-    save(machine.face, tree.kept, BEST)
+    save(workspace.face, tree.kept, BEST)
     return value

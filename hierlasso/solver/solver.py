@@ -6,19 +6,19 @@ from hierlasso.arrays import Floats, Ints
 from hierlasso.model.diagram import Diagram
 from hierlasso.solver.allowance import Allowance, rounding_of
 from hierlasso.solver.interface import Budget, Solution, Squares
+from hierlasso.solver.perturbation import largest_perturbation
 from hierlasso.solver.search import BEST, LEAVES, OPEN, RELAXED, SOLVED, Tree, solve_at
 from hierlasso.solver.state import (
     AT_CAP,
     ZERO,
     Likelihood,
-    Machine,
     Quadratic,
+    Workspace,
     new_face,
-    new_prices,
+    new_multipliers,
     new_scratch,
     new_store,
 )
-from hierlasso.solver.surcharge import largest_surcharge
 
 _OPEN_NODES = 2048
 _MOST_CANCELLATION = 2000.0  # Beyond this, rounding is over 1e-9 of the total sum of squares.
@@ -43,7 +43,7 @@ class Solver:
     lengths : ndarray, optional
         The lengths of a likelihood's columns.
     max_leaves : int
-        How many leaves of each search to log. Logging turns the surcharge off, because a bound
+        How many leaves of each search to log. Logging turns the perturbation off, because a bound
         that relies on it says nothing about further terms.
     """
 
@@ -66,17 +66,17 @@ class Solver:
         norm = np.sqrt(np.diag(gram).clip(0.0))
         norm[norm == 0.0] = norm[norm > 0.0].min(initial=1.0)
         tighten = self._exact and likelihood is None and not max_leaves
-        surcharge, concavity = np.zeros(p), 0.0
+        perturbation, concavity = np.zeros(p), 0.0
         if tighten:
             rounding = rounding_of(p, squares.rounding)
-            surcharge, concavity = largest_surcharge(gram, norm, diagram.parents, rounding)
-        self._allowance = Allowance(squares, surcharge, concavity, lengths)
+            perturbation, concavity = largest_perturbation(gram, norm, diagram.parents, rounding)
+        self._allowance = Allowance(squares, perturbation, concavity, lengths)
         # Other layouts, and read-only arrays, would each be compiled again.
         gram, linear = (np.require(array, np.float64, ["C", "W"]) for array in (gram, linear))
-        quadratic = Quadratic(gram, linear, float(total), np.zeros(p), surcharge, norm)
+        quadratic = Quadratic(gram, linear, float(total), np.zeros(p), perturbation, norm)
         face = new_face(p, p + len(diagram.parents))
-        prices = new_prices(p, len(diagram.source))
-        self._machine = Machine(diagram, quadratic, face, new_scratch(p, stop), prices)
+        multipliers = new_multipliers(p, len(diagram.source))
+        self._workspace = Workspace(diagram, quadratic, face, new_scratch(p, stop), multipliers)
         self._max_leaves = max_leaves
         kept, root = new_store(face, 3, 3 * face.basis.size), new_store(face, 1, 0)
         self._tree = Tree(kept, root, np.arange(1), new_store(face, 0, 0), np.zeros(3, np.int64))
@@ -89,12 +89,12 @@ class Solver:
 
     def start_from(self, relaxed: Floats, best: Floats) -> None:
         """Start the next solve from two points: one of the relaxation, and a feasible one."""
-        face, kept, p = self._machine.face, self._tree.kept, self._p
-        cap = self._machine.diagram.cap
+        face, kept, p = self._workspace.face, self._tree.kept, self._p
+        cap = self._workspace.diagram.cap
         for slot, point in ((RELAXED, relaxed), (BEST, best)):
             u, theta = point[:p], point[p:-1]
             inflated = np.abs(theta) < u
-            # Every other non-zero term starts free; the first step ties those that touch a wall.
+            # Other non-zero terms start free; the first step ties those on a constraint.
             at_cap = (u > 0.0) & (cap >= 0) & (u == u[cap])
             free = np.flatnonzero(np.concatenate([(u > 0.0) & ~at_cap, inflated]))
             face.anchor[:] = np.where(at_cap, AT_CAP, np.where(u > 0.0, np.arange(p), ZERO))
@@ -109,18 +109,18 @@ class Solver:
         """Solve with ``penalty[j]`` as the price of ``|θ[j]|``."""
         if self._exact and budget.nodes > 1 and len(self._tree.slots) == 1:
             self._make_room()
-        machine, tree = self._machine, self._tree
-        machine.quadratic.penalty[:] = penalty
+        workspace, tree = self._workspace, self._tree
+        workspace.quadratic.penalty[:] = penalty
         if self._likelihood:
             self._likelihood.slack[0] = budget.slack
         proof = (
-            self._allowance.proof(penalty, machine.diagram)
+            self._allowance.proof(penalty, workspace.diagram)
             if budget.prove
             else self._allowance.nothing
         )
         limits = int(budget.nodes), float(budget.work)
         value, bound, finished = solve_at(
-            machine,
+            workspace,
             self._likelihood,
             proof,
             tree,
@@ -128,17 +128,17 @@ class Solver:
             self._restart,
             *limits,
         )
-        if machine.scratch.stop[0]:
+        if workspace.scratch.stop[0]:
             raise KeyboardInterrupt
         self._restart = False
         if budget.prove and proof.concavity and finished and bound < (1.0 - 5e-7) * value:
-            # On singular columns the surcharge costs the bound a little, and here that is too much.
-            machine.quadratic.surcharge[:], self._restart = 0.0, True
-            self._allowance = Allowance(self._squares, machine.quadratic.surcharge, 0.0)
+            # On singular columns the perturbation costs the bound a little; here, too much.
+            workspace.quadratic.perturbation[:], self._restart = 0.0, True
+            self._allowance = Allowance(self._squares, workspace.quadratic.perturbation, 0.0)
             return self.solve(penalty, budget)
         u, theta = tree.kept.points[BEST, :-1].reshape(2, self._p)
         (terms,) = theta.nonzero()
-        size = machine.quadratic.norm.dot(np.abs(theta)) if self._likelihood is None else 0.0
+        size = workspace.quadratic.norm.dot(np.abs(theta)) if self._likelihood is None else 0.0
         return Solution(
             terms=terms,
             theta=theta[terms],
@@ -147,7 +147,7 @@ class Solver:
             lower_bound=bound,
             df=tree.kept.labels.item(BEST, -1),
             nodes=tree.counts.item(SOLVED),
-            work=machine.scratch.work.item(),
+            work=workspace.scratch.work.item(),
             penalty=float(penalty.dot(u)),
             finished=finished,
             cancels=not size <= _MOST_CANCELLATION * self.total**0.5,
@@ -177,7 +177,7 @@ class Solver:
 
     def _make_room(self) -> None:
         """Many solvers never branch, so the room for nodes waits until one may."""
-        face = self._machine.face
+        face = self._workspace.face
         nodes = new_store(face, _OPEN_NODES, min(_OPEN_NODES * face.basis.size, _BASIS_ENTRIES))
         leaves = new_store(face, self._max_leaves, 0)
         self._tree = self._tree._replace(nodes=nodes, slots=np.arange(_OPEN_NODES), leaves=leaves)

@@ -19,18 +19,18 @@ BINOMIAL, POISSON = 0, 1
 
 
 class Quadratic(NamedTuple):
-    """The criterion ``½(total + θ'Gθ) − c'θ + Σ penalty·u + ½Σ surcharge·(u² − θ²)``."""
+    """The criterion ``½(total + θ'Gθ) − c'θ + Σ penalty·u + ½Σ perturbation·(u² − θ²)``."""
 
     gram: Floats  # G
     linear: Floats  # c
     total: float  # y'y
     penalty: Floats
-    surcharge: Floats  # Zero at every feasible point; it only raises the relaxation's bound.
+    perturbation: Floats  # Zero at every feasible point; it only raises the relaxation's bound.
     norm: Floats  # The columns' lengths, which scale every tolerance.
 
 
 class Face(NamedTuple):
-    """A point, the constraints held tight there, and a basis of the moves that keep them so."""
+    """A point, the constraints held active there, and a basis of the moves that keep them so."""
 
     point: Floats
     labels: Ints  # The buffer behind the next six arrays, so that one loop copies them.
@@ -56,8 +56,8 @@ class Scratch(NamedTuple):
     stop: Ints  # One entry, set by another thread to abandon the fit.
 
 
-class Prices(NamedTuple):
-    """Working space for choosing the constraint to release. All but ``flow`` are per term."""
+class Multipliers(NamedTuple):
+    """Lagrange's multipliers, and space to price them in. All but ``flow`` are per term."""
 
     value: Floats  # The rate of descent if the magnitude rises, with all that it carries along.
     length: Floats  # The summed column lengths of that move.
@@ -68,14 +68,14 @@ class Prices(NamedTuple):
     via: Ints
 
 
-class Machine(NamedTuple):
+class Workspace(NamedTuple):
     """All that the convex solver needs."""
 
     diagram: Diagram
     quadratic: Quadratic
     face: Face
     scratch: Scratch
-    prices: Prices
+    multipliers: Multipliers
 
 
 class Store(NamedTuple):
@@ -133,9 +133,9 @@ def new_scratch(p: int, stop: Ints) -> Scratch:
     return Scratch._make((*np.zeros((6, 2 * p + 1)), np.zeros(1), stop))
 
 
-def new_prices(p: int, n_edges: int) -> Prices:
+def new_multipliers(p: int, n_edges: int) -> Multipliers:
     """Pricing space for ``p`` terms."""
-    return Prices._make((*np.zeros((3, p)), np.zeros(n_edges), *np.zeros((3, p), np.int32)))
+    return Multipliers._make((*np.zeros((3, p)), np.zeros(n_edges), *np.zeros((3, p), np.int32)))
 
 
 def new_store(face: Face, n_slots: int, basis_entries: int) -> Store:

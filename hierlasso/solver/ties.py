@@ -1,4 +1,4 @@
-"""How the tight constraints of a face determine every variable from the free ones."""
+"""How the active constraints of a face determine every variable from the free ones."""
 
 from hierlasso.arrays import Floats
 from hierlasso.model.diagram import EDGEWISE, Diagram

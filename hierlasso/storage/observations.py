@@ -10,20 +10,20 @@ from hierlasso.data.folds import Fold, is_partition
 from hierlasso.data.observed import Observed
 from hierlasso.data.rows import Rows
 from hierlasso.data.sample import Sample
+from hierlasso.datafits.by_moments import MomentDatafit
+from hierlasso.datafits.by_rows import RowDatafit
+from hierlasso.datafits.datafit import Datafit
+from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.plain import Fields, Plain, require, to_plain
-from hierlasso.routes.by_moments import MomentRoute
-from hierlasso.routes.by_rows import RowRoute
-from hierlasso.routes.moments import Moments
-from hierlasso.routes.route import Route
 from hierlasso.selection.reserve import Fission, HeldRows, Reserve
 from hierlasso.selection.settings import Options
 
 
 def write_observations(fitted: Fitted) -> Plain:
     """The plain form. A fit on Dask input has moments, but no rows."""
-    sample, route = fitted.sample, fitted.problem.route
+    sample, datafit = fitted.sample, fitted.problem.datafit
     plain = {"rows": _write_rows(sample.rows), "validation": _write_rows(sample.validation)}
     plain["observed"] = sample.observed and _write_observed(sample.observed)
     if sample.rows is not None:
@@ -32,10 +32,10 @@ def write_observations(fitted: Fitted) -> Plain:
         plain |= {"is_dealt": sample.is_dealt, "is_grouped": sample.is_grouped}
     if reserve := fitted.choice.reserve:
         plain["reserve"] = {name: to_plain(value) for name, value in vars(reserve).items()}
-    if isinstance(route, RowRoute):
-        return plain | {"lengths": route.lengths}
-    assert isinstance(route, MomentRoute)
-    return plain | {"mean": route.held.mean, "scatter": route.held.scatter}
+    if isinstance(datafit, RowDatafit):
+        return plain | {"lengths": datafit.lengths}
+    assert isinstance(datafit, MomentDatafit)
+    return plain | {"mean": datafit.held.mean, "scatter": datafit.held.scatter}
 
 
 def read_sample(fields: Fields, sample: Sample, options: Options) -> Sample:
@@ -65,15 +65,15 @@ def read_reserve(fields: Fields, n: int) -> Reserve:
     return Fission(fields.floats("noise", n), *sizes)
 
 
-def read_route(fields: Fields, sample: Sample, design: Design) -> Route:
-    """The route, given the sample that the selection saw."""
+def read_datafit(fields: Fields, sample: Sample, design: Design) -> Datafit:
+    """The datafit, given the sample that the selection saw."""
     family, p = sample.encoding.family, len(design.model)
     if fields.has("lengths") and sample.rows is not None:
-        return RowRoute(design, sample.rows, family, fields.floats("lengths", p))
+        return RowDatafit(design, sample.rows, family, fields.floats("lengths", p))
     require(family == "gaussian", "lengths")
     mean, scatter = fields.floats("mean", p + 1), fields.floats("scatter", p + 1, p + 1)
     moments = Moments(sample.profile.weight, mean, scatter)
-    return MomentRoute.of(design, moments, sample.rows)
+    return MomentDatafit.of(design, moments, sample.rows)
 
 
 def _write_observed(observed: Observed) -> Plain:

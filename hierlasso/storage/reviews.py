@@ -9,7 +9,7 @@ from hierlasso.plain import Fields, Plain, require, to_plain
 from hierlasso.storage.fitting import read_solutions, write_solutions
 from hierlasso.storage.observations import read_column, write_column
 from hierlasso.surface.aliases import Alias
-from hierlasso.surface.footprint import Cloud, Footprint, Leverage
+from hierlasso.surface.domain import Domain, Ellipsoid, Leverage
 from hierlasso.surface.identities import Identities
 from hierlasso.surface.marginals import Marginal
 
@@ -23,7 +23,7 @@ def write_review(review: Review) -> Plain:
         "refit_rsquared": to_plain(review.refit_rsquared),
         "caveats": review.caveats,
         "doubts": review.doubts,
-        "footprint": review.footprint and _write_footprint(review.footprint),
+        "footprint": review.domain and _write_domain(review.domain),
         "aliases": review.aliases and [_by_field(alias) for alias in review.aliases],
         "lack_of_fit": review.lack_of_fit and np.array(review.lack_of_fit),
     }
@@ -43,7 +43,7 @@ def read_review(fields: Fields, p: int, nodes: Nodes | None, encoding: Encoding)
     if fields.has("refit_rsquared"):
         review = review._replace(refit=refit, refit_rsquared=fields.number("refit_rsquared"))
     if fields.has("footprint"):
-        review = review._replace(footprint=_read_footprint(fields.part("footprint"), p, encoding))
+        review = review._replace(domain=_read_domain(fields.part("footprint"), p, encoding))
     if fields.has("aliases"):
         review = review._replace(aliases=[_read_alias(part, p) for part in fields.parts("aliases")])
     if fields.has("lack_of_fit"):
@@ -51,7 +51,7 @@ def read_review(fields: Fields, p: int, nodes: Nodes | None, encoding: Encoding)
     return review
 
 
-def _by_field(record: Alias | Cloud | Identities | Leverage) -> Plain:
+def _by_field(record: Alias | Ellipsoid | Identities | Leverage) -> Plain:
     return {name: to_plain(value) for name, value in record._asdict().items()}
 
 
@@ -62,20 +62,20 @@ def _read_alias(fields: Fields, p: int) -> Alias:
     return Alias(*names, fields.number("correlation"), *arrays, fields.value("is_rival", bool))
 
 
-def _write_footprint(footprint: Footprint) -> Plain:
+def _write_domain(domain: Domain) -> Plain:
     marginals = [
         {"name": name, "column": write_column(values), "weights": weights}
-        for name, (values, weights, _) in footprint.marginals.items()
+        for name, (values, weights, _) in domain.marginals.items()
     ]
-    return _by_field(footprint.cloud) | {
+    return _by_field(domain.ellipsoid) | {
         "marginals": marginals,
-        "dependent": footprint.dependent,
-        "identities": _by_field(footprint.identities),
-        "leverage": footprint.leverage and _by_field(footprint.leverage),
+        "dependent": domain.dependent,
+        "identities": _by_field(domain.identities),
+        "leverage": domain.leverage and _by_field(domain.leverage),
     }
 
 
-def _read_footprint(fields: Fields, p: int, encoding: Encoding) -> Footprint:
+def _read_domain(fields: Fields, p: int, encoding: Encoding) -> Domain:
     marginals, identities, leverage = {}, Identities.of(None), None
     for part in fields.parts("marginals"):
         weights = part.floats("weights", None, positive=True)
@@ -84,7 +84,7 @@ def _read_footprint(fields: Fields, p: int, encoding: Encoding) -> Footprint:
     k = len(columns := fields.texts("columns"))
     require(set(columns) <= set(marginals), "columns")
     axes, radius = fields.floats("axes", k, k), fields.number("radius", 0.0)
-    cloud = Cloud(columns, fields.floats("center", k), axes, radius)
+    ellipsoid = Ellipsoid(columns, fields.floats("center", k), axes, radius)
     if fields.has("identities"):
         part = fields.part("identities")
         m, tied = len(totals := part.floats("totals", None)), part.texts("columns")
@@ -94,4 +94,4 @@ def _read_footprint(fields: Fields, p: int, encoding: Encoding) -> Footprint:
     if fields.has("leverage"):
         terms = fields.part("leverage").places("terms", p, None)
         leverage = Leverage(terms, fields.part("leverage").floats("root", None, len(terms) + 1))
-    return Footprint(marginals, fields.texts("dependent"), cloud, identities, leverage)
+    return Domain(marginals, fields.texts("dependent"), ellipsoid, identities, leverage)

@@ -9,15 +9,15 @@ import numpy as np
 from hierlasso.data.encoding import Encoding
 from hierlasso.data.rows import Profile
 from hierlasso.data.sample import Automatic, Sample
+from hierlasso.datafits.absent import AbsentDatafit
+from hierlasso.datafits.datafit import Datafit
+from hierlasso.datafits.levels import Levels
 from hierlasso.design.nodes import Nodes
 from hierlasso.diagnostics.review import without_rows
 from hierlasso.errors import ArgumentError, DataError, FormulaError, listing, warn
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.hierarchy import Hierarchy, read_weight
 from hierlasso.plain import Fields, Plain, foreign_in, require, to_plain
-from hierlasso.routes.absent import AbsentRoute
-from hierlasso.routes.levels import Levels
-from hierlasso.routes.route import Route
 from hierlasso.selection.choice import Choice, ScoredPath
 from hierlasso.selection.problem import Problem
 from hierlasso.selection.settings import Options
@@ -119,7 +119,7 @@ def _read(fields: Fields, functions: reading.Functions) -> Fitted:
     options, p = fitting.read_options(fields.part("options")), len(design.model)
     require(options.family == encoding.family, "family")
     sample = _read_sample(fields.part("sample"), encoding, design.intercept)
-    route: Route = AbsentRoute(design)
+    datafit: Datafit = AbsentDatafit(design)
     reserve, seen = None, sample
     if not fields.has("review"):
         part = fields.part("observations")
@@ -128,8 +128,8 @@ def _read(fields: Fields, functions: reading.Functions) -> Fitted:
             require(options.reserve < 1.0 and sample.rows is not None, "reserve")
             reserve = observations.read_reserve(part.part("reserve"), sample.profile.n_rows)
             seen = reserve.for_selection(sample, options)
-        route = observations.read_route(part, seen, design)
-    choice = replace(_read_choice(fields.part("path"), route, seen, options), reserve=reserve)
+        datafit = observations.read_datafit(part, seen, design)
+    choice = replace(_read_choice(fields.part("path"), datafit, seen, options), reserve=reserve)
     nodes, review = choice.path.problem.nodes, None
     (solution,) = fitting.read_solutions(fields.part("solution"), 1, p, nodes)
     if fields.has("review"):
@@ -171,10 +171,13 @@ def _read_sample(fields: Fields, encoding: Encoding, intercept: bool) -> Sample:
     return replace(sample, automatic=automatic)
 
 
-def _read_choice(fields: Fields, route: Route, sample: Sample, options: Options) -> Choice:
-    problem, lambdas = _read_problem(fields, route, sample, options), fields.floats("lambdas", None)
+def _read_choice(fields: Fields, datafit: Datafit, sample: Sample, options: Options) -> Choice:
+    problem, lambdas = (
+        _read_problem(fields, datafit, sample, options),
+        fields.floats("lambdas", None),
+    )
     require((lambdas >= 0.0).all(), "lambdas")
-    n, p = len(lambdas), len(route.design.model)
+    n, p = len(lambdas), len(datafit.design.model)
     path = ScoredPath.of(
         problem,
         lambdas,
@@ -189,8 +192,8 @@ def _read_choice(fields: Fields, route: Route, sample: Sample, options: Options)
     )
 
 
-def _read_problem(fields: Fields, route: Route, sample: Sample, options: Options) -> Problem:
-    terms, w = route.design.model, read_weight(options.hierarchy, fields.value("w"))
+def _read_problem(fields: Fields, datafit: Datafit, sample: Sample, options: Options) -> Problem:
+    terms, w = datafit.design.model, read_weight(options.hierarchy, fields.value("w"))
     nodes, levels = Nodes.of(terms, sample.encoding) if fields.has("nodes") else None, None
     model = nodes.model if nodes else terms
     require(not nodes or fitting.read_model(fields.part("nodes")) == model, "nodes")
@@ -199,7 +202,7 @@ def _read_problem(fields: Fields, route: Route, sample: Sample, options: Options
     weights = fields.floats("weights", len(model), positive=True)
     ridge = fields.floats("ridge", len(terms)) if fields.has("ridge") else None
     require((ridge is None) == (sample.automatic is None), "ridge")
-    if nodes and not isinstance(route, AbsentRoute):
+    if nodes and not isinstance(datafit, AbsentDatafit):
         if sample.automatic:
             levels = Levels.as_they_are(nodes, np.ones(len(terms)))
             levels = replace(
@@ -207,9 +210,9 @@ def _read_problem(fields: Fields, route: Route, sample: Sample, options: Options
                 prices=fields.floats("prices", len(levels.node)),
             )
         else:
-            levels = Levels.of(nodes, route, sample, factors)
+            levels = Levels.of(nodes, datafit, sample, factors)
     rows = sample.rows if options.family == "gaussian" else None
     hierarchy = Hierarchy(model, options.hierarchy, w, weights)
     return Problem(
-        route, hierarchy, options.method, factors, options.max_nodes, rows, ridge, nodes, levels
+        datafit, hierarchy, options.method, factors, options.max_nodes, rows, ridge, nodes, levels
     )

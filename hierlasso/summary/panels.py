@@ -108,13 +108,13 @@ def shape_panels(fitted: Fitted) -> tuple[list[Panel], list[str]]:
     if fitted.is_refit:
         notes.append("The kept terms were then fitted without any penalty.")
     try:
-        shares = decompose(surface, fitted.footprint.marginals)
+        shares = decompose(surface, fitted.domain.marginals)
     except HierLassoError as error:
         notes.append(f"The shares are not shown. {error}")
     else:
         panels = [_columns(surface, shares), _pairs(shares)]
         note = "Shares are of the model's variance, if the columns were independent."
-        if dependent := fitted.footprint.dependent:
+        if dependent := fitted.domain.dependent:
             note += f" They are not: others largely determine {listing(dependent)}."
         notes.insert(0, note)
     return [panel for panel in (*panels, _largest_terms(fitted)) if panel.rows], notes

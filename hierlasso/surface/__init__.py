@@ -1,1 +1,1 @@
-"""The fitted function alone. It needs no rows, solver or route."""
+"""The fitted function alone. It needs no rows, solver or datafit."""

@@ -14,10 +14,10 @@ from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
 from hierlasso.errors import ArgumentError, DataError, listing, warn
 from hierlasso.model.families import FAMILIES
-from hierlasso.surface import climbing
+from hierlasso.surface import multistart
 from hierlasso.surface.aliases import Alias, ambiguity
 from hierlasso.surface.box import Box
-from hierlasso.surface.footprint import Footprint
+from hierlasso.surface.domain import Domain
 from hierlasso.surface.identities import Identities
 from hierlasso.surface.surface import Surface
 
@@ -92,7 +92,7 @@ class Optimum:
 
 def find_optimum(
     surface: Surface,
-    footprint: Footprint | None,
+    domain: Domain | None,
     aliases: Sequence[Alias],
     goal: Any,
     bounds: Any,
@@ -100,10 +100,10 @@ def find_optimum(
 ) -> Optimum:
     """Search a box for the largest or least mean, or for a given one."""
     family, goal = FAMILIES[surface.encoding.family], _read_goal(goal, surface.encoding.family)
-    identities = footprint.identities if footprint else Identities.of(None)
+    identities = domain.identities if domain else Identities.of(None)
     box = Box(surface, bounds, fixed, identities)
     try:
-        points, values = climbing.survey(box)
+        points, values = multistart.survey(box)
         point = _search(box, goal, points, values)
     except DataError as error:
         raise ArgumentError(f"The model has no value somewhere in the box. {error}") from None
@@ -121,7 +121,7 @@ def find_optimum(
     def moves_it(rival: Surface) -> bool:
         at = Rows.of_variables(surface.encoding.variables_at(columns, rival.predictors))
         change = rival.linear_predictor(at)[0] - surface.linear_predictor(at)[0]
-        _, own = climbing.survey(Box(rival, bounds, fixed, identities))
+        _, own = multistart.survey(Box(rival, bounds, fixed, identities))
         gain = np.max(_SIGNS.get(goal, 0.0) * (own - eta[0] - change))
         return bool(max(abs(change), gain) > 0.05 * max(np.ptp(values), np.ptp(own)))
 
@@ -129,8 +129,8 @@ def find_optimum(
     notes += filter(None, [ambiguity("The optimum depends", surface, aliases, moves_it)])
     if isinstance(goal, str):
         _warn_if_held(box, x)
-    distance = float(footprint.cloud.distance(columns)[0]) if footprint else np.nan
-    in_hole = footprint and footprint.leverage and footprint.leverage.at(surface, columns) > _HOLE
+    distance = float(domain.ellipsoid.distance(columns)[0]) if domain else np.nan
+    in_hole = domain and domain.leverage and domain.leverage.at(surface, columns) > _HOLE
     is_outside = any(
         abs(x[name] - (span.low + span.high) / 2) > (0.5 + _OUTSIDE) * (span.high - span.low)
         for name, span in spans.items()
@@ -177,15 +177,15 @@ def _read_goal(goal: Any, family: str) -> str | float:
 
 def _search(box: Box, goal: str | float, points: Floats, values: Floats) -> Floats:
     if isinstance(goal, str):
-        return climbing.highest(box, _SIGNS[goal], points, values)
+        return multistart.highest(box, _SIGNS[goal], points, values)
     family = FAMILIES[box.surface.encoding.family]
     level = family.link(goal)
     if not values.min() <= level <= values.max():
-        end = climbing.highest(box, np.sign(level - values[0]), points, values)[:, None]
+        end = multistart.highest(box, np.sign(level - values[0]), points, values)[:, None]
         points, values = np.hstack([points, end]), np.append(values, box.values(end))
     is_between = values.min() < level < values.max()
     nearest = points[:, np.argmin(np.abs(values - level))]
-    point = climbing.on_level(box, level, points, values) if is_between else nearest
+    point = multistart.on_level(box, level, points, values) if is_between else nearest
     reached = box.values(point[:, None])
     if abs(reached[0] - level) > 1e-7 * np.ptp(values) + 1e-12 * abs(level):
         warn(
@@ -208,4 +208,6 @@ def _hessian(box: Box, point: Floats, inner: list[str]) -> pd.DataFrame:
     moves = linalg.null_space(normals, 1e-9) if len(free) < len(inner) else np.eye(len(inner))
     moves = moves @ np.linalg.inv(moves[free]) / widths[free]
     names = [inner[i] for i in free]
-    return pd.DataFrame(moves.T @ climbing.hessian(box, point, places) @ moves, names, names, float)
+    return pd.DataFrame(
+        moves.T @ multistart.hessian(box, point, places) @ moves, names, names, float
+    )

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import hierlasso
 from hierlasso import HierLassoWarning
-from hierlasso.selection import paths, walk
+from hierlasso.selection import continuation, paths
 
 QUADRATIC = "y ~ poly(., degree=2)"
 
@@ -53,7 +53,7 @@ def test_a_gain_that_only_a_tiny_lambda_shows_is_not_missed():
 
 
 def test_a_later_dip_is_reported(monkeypatch):
-    monkeypatch.setattr(walk.Scout, "goes_on", lambda self, so_far: so_far.done < 3)
+    monkeypatch.setattr(continuation.EarlyStopping, "goes_on", lambda self, so_far: so_far.done < 3)
     monkeypatch.setattr(paths, "rises", lambda scores: 9)
     res = hierlasso.fit(QUADRATIC, table(100, 22), method="relaxed", cv=3, n_lambdas=10)
     with pytest.warns(HierLassoWarning, match="falls again"):

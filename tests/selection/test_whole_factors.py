@@ -11,7 +11,7 @@ from scipy import sparse
 
 import hierlasso
 from hierlasso import ArgumentError
-from hierlasso.routes import opening
+from hierlasso.datafits import opening
 
 FAMILIES = [("y", "gaussian"), ("hit", "binomial"), ("count", "poisson")]
 FORMULA = "(a + b + g + h)^2"

@@ -1,1 +1,4 @@
-"""The choice of candidates for ``degree=auto``. ``docs/automatic.rst`` describes the method."""
+"""``degree=auto``: empirical Bayes with an ANOVA kernel, and then an adaptive elastic net.
+
+``docs/automatic.rst`` gives the method as a whole, and `empirical_bayes` runs it.
+"""

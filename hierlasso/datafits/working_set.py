@@ -8,11 +8,11 @@ relaxed value is the lower bound.
 import numpy as np
 
 from hierlasso.arrays import Floats, Ints
+from hierlasso.datafits.columns import Columns
+from hierlasso.datafits.datafit import NO_TERMS
+from hierlasso.datafits.screens import open_screen
 from hierlasso.errors import ArgumentError
 from hierlasso.model.hierarchy import Constraints
-from hierlasso.routes.columns import Columns
-from hierlasso.routes.route import NO_TERMS
-from hierlasso.routes.screens import open_screen
 from hierlasso.solver.interface import Budget, Solution
 from hierlasso.solver.solver import Solver
 

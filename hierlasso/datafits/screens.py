@@ -3,10 +3,10 @@
 import numpy as np
 
 from hierlasso.arrays import Floats, Ints
+from hierlasso.datafits.columns import Columns
+from hierlasso.datafits.datafit import NO_TERMS
 from hierlasso.model.diagram import Diagram
 from hierlasso.model.hierarchy import Constraints
-from hierlasso.routes.columns import Columns
-from hierlasso.routes.route import NO_TERMS
 from hierlasso.solver.screening import improving_terms
 
 _MOST_HELD = 4e6  # Rows times terms.

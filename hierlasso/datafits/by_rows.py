@@ -9,23 +9,23 @@ import numpy as np
 from hierlasso.arrays import Floats, Ints
 from hierlasso.data.folds import Fold
 from hierlasso.data.rows import Rows
-from hierlasso.design.working import Design
-from hierlasso.model.diagram import STRONG, build_diagram
-from hierlasso.model.families import FAMILIES
-from hierlasso.model.hierarchy import Constraints
-from hierlasso.routes.columns import Columns
-from hierlasso.routes.moments import Moments
-from hierlasso.routes.products import Products
-from hierlasso.routes.route import (
+from hierlasso.datafits.columns import Columns
+from hierlasso.datafits.datafit import (
     NO_TERMS,
+    Datafit,
     Mix,
-    Route,
     Split,
     deviances_on_rows,
     least_squares,
     least_squares_misfit,
 )
-from hierlasso.routes.working_set import WorkingSet
+from hierlasso.datafits.moments import Moments
+from hierlasso.datafits.products import Products
+from hierlasso.datafits.working_set import WorkingSet
+from hierlasso.design.working import Design
+from hierlasso.model.diagram import STRONG, build_diagram
+from hierlasso.model.families import FAMILIES
+from hierlasso.model.hierarchy import Constraints
 from hierlasso.solver.interface import Budget, PathSolver, Solution, stack
 
 # A likelihood gets all its columns at once only up to these sizes, and a working set beyond.
@@ -33,8 +33,8 @@ MOST_TERMS, MOST_ENTRIES = 400, 2e7
 
 
 @dataclass(frozen=True)
-class RowRoute:
-    """A `Route` that builds columns when they are needed."""
+class RowDatafit:
+    """A `Datafit` that builds columns when they are needed."""
 
     design: Design
     rows: Rows
@@ -106,21 +106,23 @@ class RowRoute:
         """The moments of some working columns."""
         return Moments.of(self.design, self.rows, terms)
 
-    def like(self, rows: Rows) -> "RowRoute":
+    def like(self, rows: Rows) -> "RowDatafit":
         """Other rows on the same scale."""
         return replace(self, rows=rows)
 
 
 def from_rows(
     design: Design, rows: Rows, folds: Sequence[Fold], family: str
-) -> tuple[Route, list[Split]]:
-    """The route of all rows, and the folds' splits."""
+) -> tuple[Datafit, list[Split]]:
+    """The datafit of all rows, and the folds' splits."""
     mean, spread = Products(design.atoms.of_term).means_and_spreads(design, rows)
     design = design.with_terms_scaled(mean, spread)
     size = spread if design.intercept else np.hypot(spread, mean)
-    route = RowRoute(design, rows, family, np.sqrt(rows.weights.sum()) * size / design.term_scale)
+    datafit = RowDatafit(
+        design, rows, family, np.sqrt(rows.weights.sum()) * size / design.term_scale
+    )
 
-    def split(fold: Fold) -> tuple[Route, Route]:
-        return route.like(rows.take(fold.training(len(rows)))), route.like(rows.take(fold.test))
+    def split(fold: Fold) -> tuple[Datafit, Datafit]:
+        return datafit.like(rows.take(fold.training(len(rows)))), datafit.like(rows.take(fold.test))
 
-    return route, [partial(split, fold) for fold in folds]
+    return datafit, [partial(split, fold) for fold in folds]

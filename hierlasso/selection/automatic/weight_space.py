@@ -1,4 +1,14 @@
-"""The marginal likelihood of any number of rows, from the moments of listed terms."""
+"""The marginal likelihood of any number of rows, from the moments of listed terms.
+
+With centred columns X, the prior deviations D and the noise's variance σ², the coefficients in
+units of D have the posterior precision ``A = I + DX'XD/σ²`` and the mean ``m = A⁻¹DX'y/σ²``. Then
+
+    ℓ = −½(‖y − XDm‖²/σ² + m'm + log|A| + (n − 1)·log σ²).
+
+This is the weight-space view of Rasmussen and Williams (2006), section 2.1. The posterior also
+weights the adaptive elastic net of Zou and Zhang (2009), "On the adaptive elastic-net with a
+diverging number of parameters", Annals of Statistics 37.
+"""
 
 from typing import NamedTuple
 
@@ -8,17 +18,17 @@ from scipy.linalg import lapack
 
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
+from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
-from hierlasso.routes.moments import Moments
-from hierlasso.selection.automatic.ascent import Measure, constant_model
-from hierlasso.selection.automatic.prior import NOISE, Sizes
-from hierlasso.selection.automatic.space import Space
+from hierlasso.selection.automatic.dictionary import Dictionary
+from hierlasso.selection.automatic.marginal_likelihood import Evaluation, constant_model
+from hierlasso.selection.automatic.prior import NOISE, Hyperparameters
 
-# The sizes were fitted to the same rows, and so come out a little too large.
-_MODESTY = np.exp(-0.5)
+# The variances were fitted to the same rows, and so come out a little too large.
+_DEFLATION = np.exp(-0.5)
 
 
-class Prices(NamedTuple):
+class ElasticNet(NamedTuple):
     """The penalty ``λ·Σ lasso·|θ| + ½Σ ridge·θ²``."""
 
     lasso: Floats
@@ -35,25 +45,27 @@ class _Posterior(NamedTuple):
     spare: float  # Their degrees of freedom.
 
 
-class TermEvidence:
-    """The `Evidence` of moments with a standardised response, of ``count`` observations."""
+class WeightSpace:
+    """The `MarginalLikelihood` of ``count`` observations' moments, on the standard scale."""
 
-    def __init__(self, space: Space, design: Design, moments: Moments, count: float) -> None:
-        self._space, self._design, self._count = space, design, count
+    def __init__(
+        self, dictionary: Dictionary, design: Design, moments: Moments, count: float
+    ) -> None:
+        self._dictionary, self._design, self._count = dictionary, design, count
         self._squares = moments.squares(intercept=True)
 
     def without_terms(self, low: float, high: float) -> tuple[float, float, float]:
         """For a constant: the best log noise within bounds, its value, and its information."""
         return constant_model(self._squares.total, self._count, low, high)
 
-    def measure(self, sizes: Sizes, least: float) -> Measure | None:
-        """The measure, or None if its value is below ``least`` or is lost in rounding."""
-        log_variances, slopes = self._space.log_variances(sizes, self._design.model)
-        roots, noise = np.exp(0.5 * log_variances), np.exp(sizes.x[NOISE])
+    def evaluate(self, hyper: Hyperparameters, least: float) -> Evaluation | None:
+        """The evaluation, or None if its value is below ``least`` or is lost in rounding."""
+        log_variances, slopes = self._dictionary.log_variances(hyper, self._design.model)
+        roots, noise = np.exp(0.5 * log_variances), np.exp(hyper.x[NOISE])
         if (found := self._posterior(roots, noise)) is None:
             return None
         misfit = found.squares / noise + found.mean @ found.mean
-        misfit += (self._count - 1) * sizes.x[NOISE]
+        misfit += (self._count - 1) * hyper.x[NOISE]
         value = np.log(np.diag(found.root)).sum() - 0.5 * misfit
         if not value > least:
             return None
@@ -69,12 +81,14 @@ class TermEvidence:
             terms, intercept = np.arange(len(theta)), means[-1:] - means[:-1] @ theta
             return self._design.linear_predictors(rows, terms, theta[None], intercept)[0]
 
-        return Measure(float(value), gradient, information, predict)
+        return Evaluation(float(value), gradient, information, predict)
 
-    def prices(self, sizes: Sizes, noise_is_known: bool) -> Prices:
-        """Price each term by its size in the ridge fit. The sparser that looks, the more lasso."""
-        variances = _MODESTY * np.exp(self._space.log_variances(sizes, self._design.model)[0])
-        roots, noise = np.sqrt(variances), np.exp(sizes.x[NOISE])
+    def elastic_net(self, hyper: Hyperparameters, noise_is_known: bool) -> ElasticNet:
+        """Weight each term by its size in the ridge fit. The sparser that looks, the more lasso."""
+        variances = _DEFLATION * np.exp(
+            self._dictionary.log_variances(hyper, self._design.model)[0]
+        )
+        roots, noise = np.sqrt(variances), np.exp(hyper.x[NOISE])
         for turn in range(40):
             found = self._posterior(roots, noise)
             # What the terms that were left out explained is noise now.
@@ -87,7 +101,7 @@ class TermEvidence:
         sparsity = special.expit(_log_odds_of_sparsity(found) - 4.0)
         share = 0.05 + 0.45 * sparsity
         ridge = noise * (1.0 - share) / (variances * size ** (2.0 * sparsity))
-        return Prices(noise * share / (roots * size), ridge)
+        return ElasticNet(noise * share / (roots * size), ridge)
 
     def _posterior(self, roots: Floats, noise: float) -> _Posterior | None:
         gram, linear, total = self._squares[:3]

@@ -16,7 +16,7 @@ _FLOOD = 400  # After this many new terms, fewer rises will do.
 
 
 @dataclass
-class Walk:
+class Continuation:
     """How far a path has come. It holds no solver, so it costs nothing to keep."""
 
     work: float  # What is left of the search's budget.
@@ -25,7 +25,11 @@ class Walk:
     done: int = 0
 
     def go(
-        self, problem: Problem, lambdas: Floats, workers: Workers, goes_on: Callable[["Walk"], bool]
+        self,
+        problem: Problem,
+        lambdas: Floats,
+        workers: Workers,
+        goes_on: Callable[["Continuation"], bool],
     ) -> list[Solution]:
         """The next solutions. What one λ leaves of the work goes to the later ones."""
         solver, solutions = None, []
@@ -49,7 +53,7 @@ class Walk:
         return solutions
 
 
-class Scout:
+class EarlyStopping:
     """Tells from a path's own fit when it has clearly passed its best, without any test rows."""
 
     def __init__(self, n_observations: float, is_gaussian: bool) -> None:
@@ -66,7 +70,7 @@ class Scout:
         """The same, for a solution."""
         return self.guess(2.0 * (solution.objective - solution.penalty), solution.df)
 
-    def goes_on(self, walk: Walk) -> bool:
+    def goes_on(self, walk: Continuation) -> bool:
         """Note the last solution, and say whether to take another step."""
         if walk.last is None:
             return True

@@ -5,8 +5,8 @@ from scipy import linalg
 
 from hierlasso.arrays import Floats, Ints
 from hierlasso.data.rows import Rows
+from hierlasso.datafits.datafit import Datafit
 from hierlasso.design.working import Design
-from hierlasso.routes.route import Route
 from hierlasso.solver.allowance import least_squares_bound
 
 _NEARLY_ZERO = 1e-6  # As an eigenvalue of the columns' correlations.
@@ -14,26 +14,28 @@ _MOST_WORK = 4e8  # Rows times terms squared, for exact arithmetic.
 _PRIME = 2_147_483_629
 
 
-def nearly_dependent(route: Route, terms: Ints) -> Ints:
+def nearly_dependent(datafit: Datafit, terms: Ints) -> Ints:
     """Those of some terms that take part in a combination that is nearly zero."""
-    correlation, length = _correlation(route.moments(terms).squares(route.design.intercept).gram)
+    correlation, length = _correlation(
+        datafit.moments(terms).squares(datafit.design.intercept).gram
+    )
     values, vectors = np.linalg.eigh(correlation + np.diag(length == 0.0))
     loading = np.linalg.norm(vectors[:, values < _NEARLY_ZERO], axis=1)
     return terms[loading > 0.02 * loading.max(initial=0.0)]
 
 
-def unpenalised_bound(route: Route, rows: Rows) -> float:
+def unpenalised_bound(datafit: Datafit, rows: Rows) -> float:
     """A bound below half of any sum of squares, or 0. It allows for exactly aliased terms."""
-    design, terms = route.design, np.arange(len(route.design.model))
+    design, terms = datafit.design, np.arange(len(datafit.design.model))
     if len(rows) * len(terms) ** 2 > _MOST_WORK:
         return 0.0
-    squares = route.moments(terms).squares(design.intercept)
+    squares = datafit.moments(terms).squares(design.intercept)
     correlation, length = _correlation(squares.gram)
     rank = _exact_rank(design, rows) - design.intercept
     basis = np.isin(terms, linalg.qr(correlation, mode="r", pivoting=True)[1][:rank])
     if not length[basis].all():
         return 0.0
-    rounding = design.rounding(terms, length / np.sqrt(route.weight))
+    rounding = design.rounding(terms, length / np.sqrt(datafit.weight))
     return least_squares_bound(squares._replace(rounding=rounding), basis)
 
 

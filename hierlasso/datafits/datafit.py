@@ -8,10 +8,10 @@ from scipy import linalg, sparse
 
 from hierlasso.arrays import Floats, Ints
 from hierlasso.data.rows import Rows
+from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
 from hierlasso.model.families import FAMILIES
 from hierlasso.model.hierarchy import Constraints
-from hierlasso.routes.moments import Moments
 from hierlasso.solver.allowance import least_squares_bound
 from hierlasso.solver.interface import PathSolver, Solution, Squares, stack
 
@@ -29,7 +29,7 @@ class Mix(Protocol):
         """The terms that some columns are mixed from, and how."""
 
 
-class Route(Protocol):
+class Datafit(Protocol):
     """A set of rows on the working scale."""
 
     @property
@@ -75,12 +75,12 @@ class Route(Protocol):
     def moments(self, terms: Ints) -> Moments:
         """The moments of some working columns."""
 
-    def like(self, rows: Rows) -> "Route":
+    def like(self, rows: Rows) -> "Datafit":
         """Other rows on the same scale."""
 
 
 # A fold's training and test rows. They are made on demand, since each may be large.
-Split = Callable[[], tuple[Route, Route]]
+Split = Callable[[], tuple[Datafit, Datafit]]
 
 
 def least_squares(squares: Squares, terms: Ints) -> Solution:
@@ -95,10 +95,10 @@ def least_squares(squares: Squares, terms: Ints) -> Solution:
     return Solution(terms, theta, float(means[-1] - means[:-1] @ theta), int(rank))
 
 
-def least_squares_misfit(route: Route, terms: Ints) -> float:
-    """`Route.least_misfit` for least squares."""
-    rounding = route.design.rounding(terms, route.lengths[terms] / np.sqrt(route.weight))
-    squares = route.moments(terms).squares(route.design.intercept)._replace(rounding=rounding)
+def least_squares_misfit(datafit: Datafit, terms: Ints) -> float:
+    """`Datafit.least_misfit` for least squares."""
+    rounding = datafit.design.rounding(terms, datafit.lengths[terms] / np.sqrt(datafit.weight))
+    squares = datafit.moments(terms).squares(datafit.design.intercept)._replace(rounding=rounding)
     return least_squares_bound(squares, np.ones(len(terms), bool))
 
 

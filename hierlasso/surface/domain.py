@@ -20,7 +20,7 @@ _MOST_ROWS, _MOST_FEATURES, _MOST_LEVELS = 5000, 600, 12  # For the test of depe
 _MOST_AXES = 300
 
 
-class Cloud(NamedTuple):
+class Ellipsoid(NamedTuple):
     """The ellipsoid of the data's covariance that just holds every row."""
 
     columns: list[str]
@@ -29,8 +29,8 @@ class Cloud(NamedTuple):
     radius: float
 
     @classmethod
-    def of(cls, observed: Observed, columns: Sequence[str]) -> "Cloud":
-        """The cloud of those of some columns that are numbers."""
+    def of(cls, observed: Observed, columns: Sequence[str]) -> "Ellipsoid":
+        """The ellipsoid of those of some columns that are numbers."""
         data = observed.columns
         names = [n for n in columns if isinstance(data[n], np.ndarray) and np.ptp(data[n]) > 0.0]
         names = names[:_MOST_AXES]
@@ -54,7 +54,7 @@ class Cloud(NamedTuple):
 class Leverage(NamedTuple):
     """The variance of a least-squares prediction from some terms, over that of one observation.
 
-    No row has more than 1. It shows holes that the cloud hides, such as a corner never run.
+    No row has more than 1. It shows holes that the ellipsoid hides, such as a corner never run.
     """
 
     terms: Ints
@@ -67,12 +67,12 @@ class Leverage(NamedTuple):
         return np.square(self.root[:, :1] + self.root[:, 1:] @ columns).sum(axis=0)
 
 
-class Footprint(NamedTuple):
+class Domain(NamedTuple):
     """What the questions about a model need to know of the columns that it uses."""
 
     marginals: dict[str, Marginal]
     dependent: list[str]  # The columns that the others largely determine.
-    cloud: Cloud
+    ellipsoid: Ellipsoid
     identities: Identities
     leverage: Leverage | None
 
@@ -83,13 +83,13 @@ class Footprint(NamedTuple):
         columns: Sequence[str],
         spare: Sequence[str],
         leverage: Leverage | None,
-    ) -> "Footprint":
+    ) -> "Domain":
         """Summarise some observed columns. Of the ``spare`` ones, only the values are kept."""
         names = dict.fromkeys([*columns, *spare])
         marginals = {n: Marginal.observed(observed.columns[n], observed.weights) for n in names}
         identities, dependent = Identities.of(observed), _dependent(observed, columns)
         tied = [name for name in columns if name in dependent or name in identities.columns]
-        return cls(marginals, tied, Cloud.of(observed, columns), identities, leverage)
+        return cls(marginals, tied, Ellipsoid.of(observed, columns), identities, leverage)
 
 
 def _dependent(observed: Observed, columns: Sequence[str]) -> list[str]:

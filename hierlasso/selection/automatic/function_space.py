@@ -1,6 +1,13 @@
-"""The marginal likelihood of a few rows, over all terms at once.
+"""The marginal likelihood of a few rows over all terms at once, as that of a Gaussian process.
 
-Their covariance is a product over the variables, so no term is ever listed.
+With one variable's kernel ``k_v(x, x') = Σ_d s(v, d)·φ_d(x)·φ_d(x')`` and c = exp(INTERACTION), the
+sum over all terms is the ANOVA kernel
+
+    K = (Π_v (1 + c·k_v) − 1) / c,
+
+so no term is ever listed. A limit on the order keeps the first elementary symmetric polynomials of
+the c·k_v. See Duvenaud, Nickisch and Rasmussen (2011), "Additive Gaussian processes", and for this
+function-space view, Rasmussen and Williams (2006), "Gaussian Processes for Machine Learning", 2.2.
 """
 
 from collections.abc import Sequence
@@ -12,9 +19,16 @@ from scipy.linalg import lapack
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
 from hierlasso.design.basis import bend, chebyshev, chebyshev_slopes
-from hierlasso.selection.automatic.ascent import Measure, constant_model
-from hierlasso.selection.automatic.prior import COUPLING, NOISE, STATED, WARP, WIDENING, Sizes
-from hierlasso.selection.automatic.space import Space
+from hierlasso.selection.automatic.dictionary import Dictionary
+from hierlasso.selection.automatic.marginal_likelihood import Evaluation, constant_model
+from hierlasso.selection.automatic.prior import (
+    INTERACTION,
+    NOISE,
+    STATED,
+    WARP,
+    WIDENING,
+    Hyperparameters,
+)
 
 _NEGLIGIBLE = 14.0  # A degree whose log variance is this far below the noise's is left out.
 
@@ -31,12 +45,12 @@ class _Part(NamedTuple):
         return self.columns.T @ self.columns.copy()
 
 
-class RowEvidence:
-    """The `Evidence` of rows with a standardised response, of ``count`` observations."""
+class FunctionSpace:
+    """The `MarginalLikelihood` of rows with a standardised response, of ``count`` observations."""
 
-    def __init__(self, space: Space, rows: Rows, count: float, stated: Floats) -> None:
-        self._space, self._rows, self._count = space, rows, count
-        self._values = [space.unit_values(rows, v) for v in range(len(space.members))]
+    def __init__(self, dictionary: Dictionary, rows: Rows, count: float, stated: Floats) -> None:
+        self._dictionary, self._rows, self._count = dictionary, rows, count
+        self._values = [dictionary.unit_values(rows, v) for v in range(len(dictionary.members))]
         self._stated = stated.T @ stated
 
     def without_terms(self, low: float, high: float) -> tuple[float, float, float]:
@@ -46,13 +60,13 @@ class RowEvidence:
         noise, value, information = constant_model(squares, self._count, low, high)
         return noise, value + 0.5 * (np.log(weights).sum() - np.log(weights.sum())), information
 
-    def measure(self, sizes: Sizes, least: float) -> Measure | None:
-        """The measure, or None if its value is below ``least`` or is lost in rounding."""
-        y, x, parts = self._rows.y, sizes.x, self._parts(sizes)
+    def evaluate(self, hyper: Hyperparameters, least: float) -> Evaluation | None:
+        """The evaluation, or None if its value is below ``least`` or is lost in rounding."""
+        y, x, parts = self._rows.y, hyper.x, self._parts(hyper)
         with np.errstate(over="ignore", invalid="ignore"):
-            products = _Products(parts, np.exp(x[COUPLING]), self._space.order, len(y))
+            kernel = _AnovaKernel(parts, np.exp(x[INTERACTION]), self._dictionary.order, len(y))
             noise, stated = np.exp(x[NOISE]) / self._rows.weights, np.exp(x[STATED]) * self._stated
-            covariance = products.total + stated
+            covariance = kernel.total + stated
         covariance[np.diag_indices(len(y))] += noise
         factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
         if failed or not np.isfinite(np.diag(factor)).all():
@@ -72,34 +86,34 @@ class RowEvidence:
         # For each parameter, with D the covariance's derivative: D·a, and the trace of inverse·D.
         pushes, traces = np.zeros((len(x), len(y))), np.zeros(len(x))
         for v, part in enumerate(parts):
-            self._differentiate(sizes, v, part, products.without(part), inverse, a, pushes, traces)
-        pushes[COUPLING] = pushes[: sizes.k].sum(axis=0) - products.total @ a
-        traces[COUPLING] = traces[: sizes.k].sum() - np.vdot(inverse, products.total)
+            self._differentiate(hyper, v, part, kernel.without(part), inverse, a, pushes, traces)
+        pushes[INTERACTION] = pushes[: hyper.k].sum(axis=0) - kernel.total @ a
+        traces[INTERACTION] = traces[: hyper.k].sum() - np.vdot(inverse, kernel.total)
         pushes[STATED], traces[STATED] = stated @ a, np.vdot(inverse, stated)
         pushes[NOISE], traces[NOISE] = noise * a, np.diag(inverse) @ noise + repeats
         information = 0.5 * pushes @ inverse @ pushes.T
         information[NOISE, NOISE] += 0.5 * repeats
-        return Measure(value, 0.5 * (pushes @ a - traces), information, lambda _: y - noise * a)
+        return Evaluation(value, 0.5 * (pushes @ a - traces), information, lambda _: y - noise * a)
 
-    def _parts(self, sizes: Sizes) -> list[_Part]:
-        space, table, parts = self._space, sizes.by_degree(), []
-        boost = max(sizes.x[COUPLING] + table[:, 0].max(initial=0.0), 0.0)
+    def _parts(self, hyper: Hyperparameters) -> list[_Part]:
+        dictionary, table, parts = self._dictionary, hyper.by_degree(), []
+        boost = max(hyper.x[INTERACTION] + table[:, 0].max(initial=0.0), 0.0)
         for v, values in enumerate(self._values):
-            matters = table[v, : space.highest[v]] + boost > sizes.x[NOISE] - _NEGLIGIBLE
+            matters = table[v, : dictionary.highest[v]] + boost > hyper.x[NOISE] - _NEGLIGIBLE
             roots = np.exp(0.5 * table[v, : 1 + np.flatnonzero(matters).max(initial=0), None])
-            if space.is_numeric[v]:
-                u, roots = bend(values, sizes.of(WARP)[v]) / self._stretch(sizes, v), 2**0.5 * roots
+            if dictionary.is_numeric[v]:
+                u, roots = bend(values, hyper.of(WARP)[v]) / self._stretch(hyper, v), 2**0.5 * roots
                 parts.append(_Part(roots * chebyshev(u, len(roots))[1:], roots, u))
             else:
                 parts.append(_Part(roots * values, roots, values))
         return parts
 
-    def _stretch(self, sizes: Sizes, v: int) -> float:
-        return float(1.0 + self._space.basis.margin + sizes.of(WIDENING)[v])
+    def _stretch(self, hyper: Hyperparameters, v: int) -> float:
+        return float(1.0 + self._dictionary.basis.margin + hyper.of(WIDENING)[v])
 
     def _differentiate(
         self,
-        sizes: Sizes,
+        hyper: Hyperparameters,
         v: int,
         part: _Part,
         others: Floats,
@@ -109,50 +123,50 @@ class RowEvidence:
         traces: Floats,
     ) -> None:
         """Add what a variable gives. ``others`` is the covariance's derivative by its own."""
-        columns, places = part.columns, sizes.places(v)
+        columns, places = part.columns, hyper.places(v)
         pushed, traced = (columns * a) @ others, columns @ (inverse * others)
-        slopes = sizes.slopes(v)[: len(part.roots)]
+        slopes = hyper.slopes(v)[: len(part.roots)]
         slopes = np.broadcast_to(slopes, (len(columns), len(places)))  # Levels are all of degree 1.
         pushes[places] += slopes.T @ (columns * pushed)
         traces[places] += slopes.T @ (columns * traced).sum(axis=1)
-        if not self._space.is_numeric[v]:
+        if not self._dictionary.is_numeric[v]:
             return
-        u, stretch = part.argument, self._stretch(sizes, v)
+        u, stretch = part.argument, self._stretch(hyper, v)
         rates = part.roots * chebyshev_slopes(u, len(columns))[1:]
-        by_warp = _bend_slope(self._values[v], sizes.of(WARP)[v])
+        by_warp = _bend_slope(self._values[v], hyper.of(WARP)[v])
         for kind, moved in (
             (WARP, rates * (by_warp / stretch)),
             (WIDENING, rates * (-u / stretch)),
         ):
-            place = kind * sizes.k + v
+            place = kind * hyper.k + v
             pushes[place] = (moved * pushed + columns * ((moved * a) @ others)).sum(axis=0)
             traces[place] = 2.0 * np.vdot(moved, traced)
 
 
-class _Products:
-    """The sum of the products of up to ``order`` covariances, with ``coupling`` between factors."""
+class _AnovaKernel:
+    """The sum of the products of up to ``order`` covariances, times c for each further factor."""
 
-    def __init__(self, parts: Sequence[_Part], coupling: float, order: int, n: int) -> None:
-        self._coupling, self._is_limited = coupling, order < len(parts)
+    def __init__(self, parts: Sequence[_Part], interaction: float, order: int, n: int) -> None:
+        self._interaction, self._is_limited = interaction, order < len(parts)
         if self._is_limited:
             self._sums = [np.ones((n, n)), *np.zeros((order, n, n))]  # By the number of factors.
             for part in parts:
-                own = coupling * part.covariance()
+                own = interaction * part.covariance()
                 for d in range(order, 0, -1):
                     self._sums[d] += own * self._sums[d - 1]
-            self.total = np.sum(self._sums[1:], axis=0) / coupling
+            self.total = np.sum(self._sums[1:], axis=0) / interaction
             return
         self._product = np.ones((n, n))
         for part in parts:
             self._product *= self._factor(part)
-        self.total = (self._product - 1.0) / coupling
+        self.total = (self._product - 1.0) / interaction
 
     def without(self, part: _Part) -> Floats:
         """The derivative of ``total`` by one part's covariance."""
         if not self._is_limited:
             factor = self._factor(part)
             return np.divide(self._product, factor, out=factor, where=factor != 0.0)
-        own = self._coupling * part.covariance()
+        own = self._interaction * part.covariance()
         total = lacking = self._sums[0]
         for whole in self._sums[1:-1]:
             lacking = whole - own * lacking
@@ -161,7 +175,7 @@ class _Products:
 
     def _factor(self, part: _Part) -> Floats:
         columns = np.vstack([part.columns, np.ones(part.columns.shape[1])])
-        return columns.T @ np.vstack([self._coupling * part.columns, columns[-1]])
+        return columns.T @ np.vstack([self._interaction * part.columns, columns[-1]])
 
 
 def _bend_slope(z: Floats, t: float) -> Floats:

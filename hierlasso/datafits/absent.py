@@ -1,4 +1,4 @@
-"""The route of a model that was saved without its rows."""
+"""The datafit of a model that was saved without its rows."""
 
 from dataclasses import dataclass
 from typing import NoReturn
@@ -16,8 +16,8 @@ def refuse(*arguments: object) -> NoReturn:
 
 
 @dataclass(frozen=True)
-class AbsentRoute:
-    """A `Route` that has the working scale, and refuses all else."""
+class AbsentDatafit:
+    """A `Datafit` that has the working scale, and refuses all else."""
 
     design: Design
 

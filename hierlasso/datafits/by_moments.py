@@ -10,17 +10,17 @@ from hierlasso.arrays import Floats, Ints
 from hierlasso.data.dataset import Dataset
 from hierlasso.data.folds import Fold, is_partition
 from hierlasso.data.rows import Rows
-from hierlasso.design.working import Design
-from hierlasso.model.hierarchy import Constraints
-from hierlasso.routes.moments import Moments
-from hierlasso.routes.route import (
+from hierlasso.datafits.datafit import (
+    Datafit,
     Mix,
-    Route,
     Split,
     deviances_on_rows,
     least_squares,
     least_squares_misfit,
 )
+from hierlasso.datafits.moments import Moments
+from hierlasso.design.working import Design
+from hierlasso.model.hierarchy import Constraints
 from hierlasso.solver.interface import PathSolver, Solution, Squares, stack
 from hierlasso.solver.paper import OrthantSolver
 from hierlasso.solver.solver import Solver
@@ -31,8 +31,8 @@ Recount = Callable[[Design, Sequence[Solution]], Floats]
 
 
 @dataclass(frozen=True)
-class MomentRoute:
-    """A `Route` that holds the moments of every term."""
+class MomentDatafit:
+    """A `Datafit` that holds the moments of every term."""
 
     design: Design
     held: Moments
@@ -40,8 +40,8 @@ class MomentRoute:
     recount: Recount | None = None  # For sums of squares that the moments cannot resolve.
 
     @classmethod
-    def of(cls, design: Design, held: Moments, rows: Rows | None) -> "MomentRoute":
-        """The route for some moments, and for their rows if those are at hand."""
+    def of(cls, design: Design, held: Moments, rows: Rows | None) -> "MomentDatafit":
+        """The datafit for some moments, and for their rows if those are at hand."""
         if rows is None:
             return cls(design, held)
         return cls(design, held, recount=lambda d, s: deviances_on_rows(d, "gaussian", s, rows))
@@ -107,13 +107,13 @@ class MomentRoute:
         """The moments of some working columns."""
         return self.held.select(terms)
 
-    def like(self, rows: Rows) -> "MomentRoute":
+    def like(self, rows: Rows) -> "MomentDatafit":
         """Other rows on the same scale."""
-        return MomentRoute(self.design, all_moments(self.design, rows), is_fold=True)
+        return MomentDatafit(self.design, all_moments(self.design, rows), is_fold=True)
 
-    def without(self, part: "MomentRoute") -> tuple[Route, Route]:
+    def without(self, part: "MomentDatafit") -> tuple[Datafit, Datafit]:
         """The training and test rows of the fold that tests on ``part``."""
-        return MomentRoute(self.design, self.held - part.held, is_fold=True), part
+        return MomentDatafit(self.design, self.held - part.held, is_fold=True), part
 
 
 def all_moments(design: Design, rows: Rows) -> Moments:
@@ -123,22 +123,22 @@ def all_moments(design: Design, rows: Rows) -> Moments:
 
 def from_parts(
     design: Design, parts: Sequence[Moments], recount: Recount
-) -> tuple[MomentRoute, list[Split]]:
+) -> tuple[MomentDatafit, list[Split]]:
     """Scale the terms, given the monomials' moments in parts, and make each part a fold."""
     total = reduce(Moments.__add__, parts).without_noise()
     spread = np.sqrt(np.diag(total.scatter)[:-1] / total.weight)
     design = design.with_terms_scaled(total.mean[:-1], spread)
     terms = np.arange(len(design.model))
-    route = MomentRoute(design, total.scaled(design, terms), recount=recount)
+    datafit = MomentDatafit(design, total.scaled(design, terms), recount=recount)
 
-    def split(part: Moments) -> tuple[Route, Route]:
-        return route.without(MomentRoute(design, part.scaled(design, terms)))
+    def split(part: Moments) -> tuple[Datafit, Datafit]:
+        return datafit.without(MomentDatafit(design, part.scaled(design, terms)))
 
-    return route, [partial(split, part) for part in parts]
+    return datafit, [partial(split, part) for part in parts]
 
 
-def from_dataset(design: Design, dataset: Dataset, folded: bool) -> tuple[Route, list[Split]]:
-    """The route of all rows, and the folds' splits."""
+def from_dataset(design: Design, dataset: Dataset, folded: bool) -> tuple[Datafit, list[Split]]:
+    """The datafit of all rows, and the folds' splits."""
     rows, folds = dataset.sample.rows, dataset.sample.folds or []
 
     def recount(scaled: Design, solutions: Sequence[Solution]) -> Floats:
@@ -150,12 +150,12 @@ def from_dataset(design: Design, dataset: Dataset, folded: bool) -> tuple[Route,
     if rows is None or (is_small and is_partition(folds, len(rows))):
         parts = dataset.sum_by_fold(partial(all_moments, design))
         return from_parts(design, parts, recount)
-    route, _ = from_parts(design, [all_moments(design, rows)], recount)
+    datafit, _ = from_parts(design, [all_moments(design, rows)], recount)
 
-    def split(fold: Fold) -> tuple[Route, Route]:
-        test = route.like(rows.take(fold.test))
+    def split(fold: Fold) -> tuple[Datafit, Datafit]:
+        test = datafit.like(rows.take(fold.test))
         if fold.train is None:
-            return route.without(test)
-        return route.like(rows.take(fold.train)), test
+            return datafit.without(test)
+        return datafit.like(rows.take(fold.train)), test
 
-    return route, [partial(split, fold) for fold in folds]
+    return datafit, [partial(split, fold) for fold in folds]

@@ -1,18 +1,18 @@
-"""Pick the route for a problem's shape."""
+"""Pick the datafit for a problem's shape."""
 
 from hierlasso.data.dataset import Dataset
+from hierlasso.datafits import by_moments, by_rows
+from hierlasso.datafits.datafit import Datafit, Split
 from hierlasso.design.working import Design
 from hierlasso.errors import ArgumentError
-from hierlasso.routes import by_moments, by_rows
-from hierlasso.routes.route import Route, Split
 from hierlasso.solver.interface import PAPER_METHODS
 
 MOST_TERMS_BY_MOMENTS = 1500
 
 
-def open_route(
+def open_datafit(
     design: Design, dataset: Dataset, method: str, folded: bool
-) -> tuple[Route, list[Split]]:
+) -> tuple[Datafit, list[Split]]:
     """Scale the terms, and if the rows are to be ``folded``, split them."""
     sample, p = dataset.sample, len(design.model)
     family = sample.encoding.family

@@ -1,4 +1,8 @@
-"""Any family's rows as least squares on a standard scale, which the marginal likelihood needs."""
+"""Any family's rows as least squares on a standard scale, which the marginal likelihood needs.
+
+At a linear predictor η with the mean μ, the working response and weights are those of iteratively
+reweighted least squares: ``z = η + (y − μ)/μ'(η)`` and ``w·μ'(η)²/V(μ)``.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,10 +10,10 @@ import numpy as np
 
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Profile, Rows
+from hierlasso.datafits.moments import Moments
 from hierlasso.model.families import FAMILIES
-from hierlasso.routes.moments import Moments
-from hierlasso.selection.automatic.over_terms import Prices
 from hierlasso.selection.automatic.prior import LEAST_NOISE
+from hierlasso.selection.automatic.weight_space import ElasticNet
 
 _LONGEST_MOVE = 3.0  # Of a linear predictor, in one round.
 
@@ -32,7 +36,7 @@ def merge_copies(rows: Rows, profile: Profile, family: str) -> tuple[Rows, Float
 
 
 @dataclass(frozen=True)
-class Response:
+class WorkingResponse:
     """The standard scale: ``(y − center) / scale``, and weights in units of ``weight``."""
 
     family: str
@@ -42,7 +46,7 @@ class Response:
     noise: tuple[float, float]  # Bounds on its log variance.
 
     @classmethod
-    def of(cls, rows: Rows, count: float, profile: Profile, family: str) -> "Response":
+    def of(cls, rows: Rows, count: float, profile: Profile, family: str) -> "WorkingResponse":
         """Learn the scale from some rows, which stand for ``count`` observations."""
         center = FAMILIES[family].rough_intercept(rows.y, rows.weights, rows.offset)
         if family == "gaussian":
@@ -80,6 +84,6 @@ class Response:
         scatter = moments.scatter / (self.weight * np.outer(scale, scale))
         return Moments(moments.weight / self.weight, mean, scatter)
 
-    def in_data_units(self, prices: Prices) -> Prices:
-        """Prices for the rows as they are."""
-        return Prices(prices.lasso * self.weight * self.scale, prices.ridge * self.weight)
+    def in_data_units(self, net: ElasticNet) -> ElasticNet:
+        """The penalty for the rows as they are."""
+        return ElasticNet(net.lasso * self.weight * self.scale, net.ridge * self.weight)

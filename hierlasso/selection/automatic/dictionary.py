@@ -14,13 +14,20 @@ from hierlasso.errors import ArgumentError
 from hierlasso.model import terms as algebra
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.model.terms import MAX_AUTOMATIC_DEGREE, PAD
-from hierlasso.selection.automatic.prior import COUPLING, MOST_DEGREE, STATED, WARP, WIDENING, Sizes
+from hierlasso.selection.automatic.prior import (
+    INTERACTION,
+    MOST_DEGREE,
+    STATED,
+    WARP,
+    WIDENING,
+    Hyperparameters,
+)
 
 MAX_LISTED = 500  # Variables, levels and stated terms together.
 
 
 @dataclass(frozen=True)
-class Space:
+class Dictionary:
     """The automatic part's variables, of which a factor is one, and the stated terms."""
 
     base: Design  # Of the linear and the stated terms.
@@ -31,7 +38,7 @@ class Space:
     order: int
 
     @classmethod
-    def of(cls, sample: Sample, rows: Rows, count: float) -> "Space":
+    def of(cls, sample: Sample, rows: Rows, count: float) -> "Dictionary":
         """Sort a sample's variables, given a part of its ``count`` observations."""
         assert sample.automatic
         base, inside = Design.learn(sample, "variables"), set(sample.automatic.variables)
@@ -93,19 +100,19 @@ class Space:
             warps[v] = 0.7 * np.interp(0.0, -skewness, grid) * (np.ptp(skewness) > 1e-6)
         return warps
 
-    def design(self, sizes: Sizes, model: MonomialModel) -> Design:
+    def design(self, hyper: Hyperparameters, model: MonomialModel) -> Design:
         """The working scale of some candidates."""
         warp, stretch = self.basis.warp.copy(), self.basis.stretch.copy()
         first = [own[0] for own in self.members]
-        warp[first], stretch[first] = sizes.of(WARP), 1.0 + self.basis.margin + sizes.of(WIDENING)
+        warp[first], stretch[first] = hyper.of(WARP), 1.0 + self.basis.margin + hyper.of(WIDENING)
         basis, p = replace(self.basis, warp=warp, stretch=stretch), len(model)
         unscaled = {"term_center": np.zeros(p), "term_scale": np.ones(p)}
         return replace(self.base, model=model, basis=basis, **unscaled)  # type: ignore[arg-type]
 
-    def candidates(self, sizes: Sizes, least: float, most: int) -> MonomialModel:
+    def candidates(self, hyper: Hyperparameters, least: float, most: int) -> MonomialModel:
         """The linear and the stated terms, and the largest others, down to a log variance."""
         model, widths = self.base.model, np.array([len(own) for own in self.members], int)
-        nodes = self._largest_nodes(sizes, least, most, widths)
+        nodes = self._largest_nodes(hyper, least, most, widths)
         added = np.where(nodes > 0, widths, 1).prod(axis=1) * (nodes.sum(axis=1) > 1)
         nodes = nodes[(added > 0) & (np.cumsum(added) <= max(most - len(model), most // 2))]
         exponents = np.zeros((len(nodes), len(model.symbols)), np.int8)
@@ -117,32 +124,32 @@ class Space:
                 exponents[np.arange(len(nodes)), own[turn]] = nodes[:, v]
         return model.with_factors(algebra.union([model.factors, algebra.from_exponents(exponents)]))
 
-    def log_variances(self, sizes: Sizes, model: MonomialModel) -> tuple[Floats, Floats]:
-        """The log variance of each term's coefficient, and its derivatives by the sizes."""
+    def log_variances(self, hyper: Hyperparameters, model: MonomialModel) -> tuple[Floats, Floats]:
+        """The log variance of each term's coefficient, and its derivatives."""
         symbols, powers = model.runs
-        table, order = sizes.by_degree(), (symbols != PAD).sum(axis=1)
-        value, slopes = (order - 1.0) * sizes.x[COUPLING], np.zeros((len(model), len(sizes.x)))
-        slopes[:, COUPLING], found = order - 1.0, np.zeros(len(model), int)
+        table, order = hyper.by_degree(), (symbols != PAD).sum(axis=1)
+        value, slopes = (order - 1.0) * hyper.x[INTERACTION], np.zeros((len(model), len(hyper.x)))
+        slopes[:, INTERACTION], found = order - 1.0, np.zeros(len(model), int)
         for v, own in enumerate(self.members):
             terms, places = np.nonzero(np.isin(symbols, own))
             degree = powers[terms, places] - 1
             value[terms] += table[v, degree] + np.log(2.0) * self.is_numeric[v]
-            slopes[np.ix_(terms, sizes.places(v))] += sizes.slopes(v)[degree]
+            slopes[np.ix_(terms, hyper.places(v))] += hyper.slopes(v)[degree]
             found[terms] += 1
         value[(found < order) | (order > self.order)] = -np.inf
         stated = algebra.find(self.base.model.factors[self.stated], model.factors)
-        share = special.expit(sizes.x[STATED] - value[stated])
+        share = special.expit(hyper.x[STATED] - value[stated])
         slopes[stated] *= 1.0 - share[:, None]
-        slopes[stated, STATED], value[stated] = share, np.logaddexp(value[stated], sizes.x[STATED])
+        slopes[stated, STATED], value[stated] = share, np.logaddexp(value[stated], hyper.x[STATED])
         return value.clip(-200.0), slopes
 
-    def _largest_nodes(self, sizes: Sizes, least: float, most: int, widths: Ints) -> Ints:
+    def _largest_nodes(self, hyper: Hyperparameters, least: float, most: int, widths: Ints) -> Ints:
         """Rows of degrees, largest first. A node counts as much as its largest descendant."""
-        table = sizes.by_degree() + sizes.x[COUPLING] - np.log(widths)[:, None]
+        table = hyper.by_degree() + hyper.x[INTERACTION] - np.log(widths)[:, None]
         table = np.maximum.accumulate(table[:, ::-1], axis=1)[:, ::-1]
         free = table[:, :1].clip(0.0)
         costs = free - table + 1e-6 * np.arange(1, MOST_DEGREE + 1)  # So parents always come first.
-        allowed = free.sum() - sizes.x[COUPLING] - least
+        allowed = free.sum() - hyper.x[INTERACTION] - least
         nodes, cost = np.zeros((1, len(widths)), np.int8), np.zeros(1)
         for v, highest in enumerate(self.highest):
             longer = cost[:, None] + costs[v, :highest]

@@ -28,12 +28,12 @@ def assert_same_path(one, other):
 @pytest.mark.parametrize(("hierarchy", "w"), CONSTRAINTS)
 @pytest.mark.parametrize(("k", "degree"), [(40, 2), (10, 3)])
 @pytest.mark.filterwarnings("ignore:The hierarchy holds")
-def test_a_working_set_equals_the_dense_route(monkeypatch, k, degree, hierarchy, w, method):
+def test_a_working_set_equals_the_dense_datafit(monkeypatch, k, degree, hierarchy, w, method):
     table, formula = planted(150, k), f"y ~ poly(., degree={degree})"
     options = {"hierarchy": hierarchy, "w": w, "method": method, "select": "bic"}
     options |= {"n_lambdas": 12, "lambda_min_ratio": 0.08}
     dense = hierlasso.fit(formula, table, **options)
-    monkeypatch.setattr("hierlasso.routes.opening.MOST_TERMS_BY_MOMENTS", 0)
+    monkeypatch.setattr("hierlasso.datafits.opening.MOST_TERMS_BY_MOMENTS", 0)
     assert_same_path(hierlasso.fit(formula, table, **options), dense)
 
 
@@ -47,7 +47,7 @@ def test_a_working_set_equals_the_dense_route(monkeypatch, k, degree, hierarchy,
 def test_a_working_set_with_folds_factors_and_weights(data, monkeypatch, options):
     options = {"cv": 3, "n_lambdas": 10, "lambda_min_ratio": 0.01} | options
     dense = hierlasso.fit("y ~ poly(a, b, c, g, degree=3)", data, **options)
-    monkeypatch.setattr("hierlasso.routes.opening.MOST_TERMS_BY_MOMENTS", 0)
+    monkeypatch.setattr("hierlasso.datafits.opening.MOST_TERMS_BY_MOMENTS", 0)
     wide = hierlasso.fit("y ~ poly(a, b, c, g, degree=3)", data, **options)
     assert_same_path(wide, dense)
     assert_allclose(wide.at(7.0).params, dense.at(7.0).params, rtol=1e-6)
@@ -60,7 +60,7 @@ def test_a_working_set_for_a_likelihood(monkeypatch, family, hierarchy):
     table["y"] = table.y > 1 if family == "binomial" else np.exp(table.y / 5).round()
     options = {"family": family, "hierarchy": hierarchy, "select": "bic", "n_lambdas": 8}
     dense = hierlasso.fit("y ~ poly(., 2)", table, lambda_min_ratio=0.05, **options)
-    monkeypatch.setattr("hierlasso.routes.by_rows.MOST_TERMS", 0)
+    monkeypatch.setattr("hierlasso.datafits.by_rows.MOST_TERMS", 0)
     assert_same_path(
         hierlasso.fit("y ~ poly(., 2)", table, lambda_min_ratio=0.05, **options), dense
     )
@@ -79,7 +79,7 @@ def test_a_really_wide_model():
 
 
 def test_the_working_set_has_a_limit(monkeypatch):
-    monkeypatch.setattr("hierlasso.routes.working_set.MAX_WORKING_TERMS", 50)
+    monkeypatch.setattr("hierlasso.datafits.working_set.MAX_WORKING_TERMS", 50)
     with pytest.raises(hierlasso.ArgumentError, match="Raise lambda_min_ratio"):
         hierlasso.fit("y ~ poly(., 2)", planted(100, 60), select="bic")
 
@@ -88,5 +88,5 @@ def test_blocks_and_a_second_pass_over_tall_data_change_nothing(monkeypatch):
     table = planted(5000, 5).eval("x0 = x0 + 1e6")
     whole = hierlasso.fit("y ~ poly(., 2)", table, n_lambdas=10)
     monkeypatch.setattr("hierlasso.data.rows._BLOCK_ENTRIES", 1)
-    monkeypatch.setattr("hierlasso.routes.by_moments._KEPT_ENTRIES", 0)
+    monkeypatch.setattr("hierlasso.datafits.by_moments._KEPT_ENTRIES", 0)
     assert_same_path(hierlasso.fit("y ~ poly(., 2)", table, n_lambdas=10), whole)

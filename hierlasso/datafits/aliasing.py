@@ -8,10 +8,10 @@ import numpy as np
 
 from hierlasso.arrays import Floats, Ints
 from hierlasso.data.encoding import Encoding
+from hierlasso.datafits.datafit import Datafit
+from hierlasso.datafits.opening import MOST_TERMS_BY_MOMENTS
 from hierlasso.design.nodes import Nodes
 from hierlasso.errors import ArgumentError
-from hierlasso.routes.opening import MOST_TERMS_BY_MOMENTS
-from hierlasso.routes.route import Route
 
 
 class Side(NamedTuple):
@@ -27,17 +27,17 @@ Pair = tuple[Side, Side, float]  # What is kept, what is like it, and their corr
 
 
 def alike(
-    route: Route, encoding: Encoding, kept: Ints, threshold: float, whole: bool
+    datafit: Datafit, encoding: Encoding, kept: Ints, threshold: float, whole: bool
 ) -> list[Pair]:
     """The pairs that are correlated at least so much. Factors are compared ``whole``, or both ways.
 
     A term confounded with four blocks is like none of their contrasts, but lies in their span.
     """
-    model, nodes = route.design.model, None
+    model, nodes = datafit.design.model, None
     with contextlib.suppress(ArgumentError):  # The formula has only some of a factor's columns.
         nodes = Nodes.of(model, encoding) if len(model) <= MOST_TERMS_BY_MOMENTS else None
     threshold -= 1e-9
-    singles = list(_single_columns(route, kept, threshold))
+    singles = list(_single_columns(datafit, kept, threshold))
     if nodes is None:
         return singles
     owners = [tuple(nodes.of_term[[a.terms[0], b.terms[0]]]) for a, b, _ in singles]
@@ -47,40 +47,40 @@ def alike(
         for i, (a, b) in enumerate(owners)
         if a != b and not (whole and (is_wide[a] or is_wide[b]))
     }
-    wider = _whole_nodes(route, nodes, kept, threshold, set(shown.values()))
+    wider = _whole_nodes(datafit, nodes, kept, threshold, set(shown.values()))
     return [*(singles[i] for i in shown), *wider]
 
 
-def _single_columns(route: Route, kept: Ints, threshold: float) -> Iterator[Pair]:
-    model, spread = route.design.model, route.lengths / np.sqrt(route.weight)
+def _single_columns(datafit: Datafit, kept: Ints, threshold: float) -> Iterator[Pair]:
+    model, spread = datafit.design.model, datafit.lengths / np.sqrt(datafit.weight)
 
     def side(term: int) -> Side:
         terms = np.array([term])
         return Side(model.names(terms)[0], terms, 1.0 / spread[terms], spread[terms])
 
-    for term, products in zip(kept.tolist(), _products(route, kept), strict=True):
-        scale = route.weight * spread[term] * spread
+    for term, products in zip(kept.tolist(), _products(datafit, kept), strict=True):
+        scale = datafit.weight * spread[term] * spread
         correlations = (products / np.where(scale > 0.0, scale, np.inf)).clip(-1.0, 1.0)
         for other in model.in_order(np.flatnonzero(np.abs(correlations) >= threshold)).tolist():
             if other != term and scale[other]:
                 yield side(term), side(other), float(correlations[other])
 
 
-def _products(route: Route, terms: Ints) -> Iterator[Floats]:
+def _products(datafit: Datafit, terms: Ints) -> Iterator[Floats]:
     """The product of each of some working columns with all."""
-    p = len(route.design.model)
+    p = len(datafit.design.model)
     if p <= MOST_TERMS_BY_MOMENTS:
-        yield from route.moments(np.arange(p)).squares(route.design.intercept).gram[terms]
+        yield from datafit.moments(np.arange(p)).squares(datafit.design.intercept).gram[terms]
     else:
-        yield from map(route.products_with, terms)
+        yield from map(datafit.products_with, terms)
 
 
 def _whole_nodes(
-    route: Route, nodes: Nodes, kept: Ints, threshold: float, known: set[tuple[int, int]]
+    datafit: Datafit, nodes: Nodes, kept: Ints, threshold: float, known: set[tuple[int, int]]
 ) -> Iterator[Pair]:
     """Canonical correlations, where either side has several columns."""
-    gram = route.moments(np.arange(len(nodes.of_term))).squares(route.design.intercept).gram
-    gram, names = gram / route.weight, nodes.model.names(np.arange(len(nodes.model)))
+    gram = datafit.moments(np.arange(len(nodes.of_term))).squares(datafit.design.intercept).gram
+    gram, names = gram / datafit.weight, nodes.model.names(np.arange(len(nodes.model)))
     bases = [_orthonormal(gram[np.ix_(terms, terms)]) for terms in nodes.members]
     for node in dict.fromkeys(nodes.of_term[kept].tolist()):
         own, products = nodes.members[node], bases[node].T @ gram[nodes.members[node]]

@@ -13,13 +13,13 @@ from scipy import sparse
 from hierlasso.arrays import Bools, Floats, Ints
 from hierlasso.data.predictors import Predictor
 from hierlasso.data.sample import Sample
+from hierlasso.datafits.datafit import Datafit
 from hierlasso.design.nodes import Nodes
 from hierlasso.design.working import Design
 from hierlasso.errors import ArgumentError
 from hierlasso.model.diagram import Diagram
 from hierlasso.model.hierarchy import Hierarchy
 from hierlasso.model.terms import PAD, degrees
-from hierlasso.routes.route import Route
 from hierlasso.solver.interface import Budget, PathSolver, Solution
 
 MAX_CELLS = 2000  # Of one node.
@@ -42,9 +42,9 @@ class Levels:
     prices: Floats  # Per column.
 
     @classmethod
-    def of(cls, nodes: Nodes, route: Route, sample: Sample, penalties: Floats) -> "Levels":
+    def of(cls, nodes: Nodes, datafit: Datafit, sample: Sample, penalties: Floats) -> "Levels":
         """Code every level, given each node's factor of λ."""
-        design = route.design
+        design = datafit.design
         means = dict(zip(sample.encoding.names, sample.profile.mean, strict=True))
         factors = {p.source.name: p for p in nodes.factors.values()}
         codings = {name: _indicators(p, design, means) for name, p in factors.items()}
@@ -53,7 +53,7 @@ class Levels:
             names = [nodes.model.symbols[v] for v in nodes.model.factors[node] if v != PAD]
             own = [codings[name] for name in names if name in codings]
             mix = _products(own, design.model.factors[terms]) * design.term_scale[terms]
-            moments = route.moments(terms)
+            moments = datafit.moments(terms)
             variances = (mix @ moments.scatter[:-1, :-1] * mix).sum(axis=1) / moments.weight
             lengths = np.sqrt(variances.clip(0.0))
             scale = (np.linalg.norm(lengths) or 1.0) if design.standardize == "terms" else 1.0

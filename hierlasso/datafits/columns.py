@@ -8,12 +8,12 @@ import numpy as np
 
 from hierlasso.arrays import Floats, Ints
 from hierlasso.data.rows import Rows
+from hierlasso.datafits.datafit import NO_TERMS, Mix
+from hierlasso.datafits.moments import Moments
+from hierlasso.datafits.products import Products
 from hierlasso.design.working import Design
 from hierlasso.model.diagram import Diagram
 from hierlasso.model.families import FAMILIES
-from hierlasso.routes.moments import Moments
-from hierlasso.routes.products import Products
-from hierlasso.routes.route import NO_TERMS, Mix
 from hierlasso.solver.interface import Solution, Squares
 from hierlasso.solver.solver import Solver
 from hierlasso.solver.state import BINOMIAL, POISSON, new_likelihood
