@@ -11,9 +11,9 @@ has the wrong sign is released. See Nocedal and Wright (2006), "Numerical Optimi
 
 import math
 
+from hierlasso.compiled.jit import kernel
 from hierlasso.model.diagram import EDGEWISE, STRONG, Diagram
 from hierlasso.solver.basis import append, apply_hessian, rebuild, tie, trace, widen
-from hierlasso.solver.jit import kernel
 from hierlasso.solver.linear import combine_rows, copy, dot, dot_rows
 from hierlasso.solver.pricing import (
     appraise,

@@ -7,8 +7,8 @@ their free variables and forces from the point, so rounding in B never reaches t
 import math
 
 from hierlasso.arrays import Floats
+from hierlasso.compiled.jit import kernel
 from hierlasso.model.diagram import Diagram
-from hierlasso.solver.jit import kernel
 from hierlasso.solver.linear import add_scaled, combine_rows, copy, dot, dot_rows, fill
 from hierlasso.solver.state import Face, Quadratic, Scratch
 from hierlasso.solver.ties import complete, expand, hold, reduce

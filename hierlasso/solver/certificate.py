@@ -14,8 +14,8 @@ import math
 from typing import NamedTuple
 
 from hierlasso.arrays import Floats, Ints
+from hierlasso.compiled.jit import kernel
 from hierlasso.model.diagram import STRONG, WEAK, Diagram
-from hierlasso.solver.jit import kernel
 from hierlasso.solver.linear import combine_rows, dot, dot_rows, invert_diagonal
 from hierlasso.solver.state import BINOMIAL, Face, Likelihood, Quadratic
 

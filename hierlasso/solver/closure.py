@@ -5,8 +5,8 @@ its parents in the group along. Each positive gain is therefore routed up the di
 negative ones; gain that cannot be routed marks a set worth lifting.
 """
 
+from hierlasso.compiled.jit import kernel
 from hierlasso.model.diagram import Diagram
-from hierlasso.solver.jit import kernel
 from hierlasso.solver.linear import fill
 from hierlasso.solver.state import Face, Multipliers
 

@@ -7,7 +7,7 @@ overhead and its loads.
 import math
 
 from hierlasso.arrays import Floats, Ints
-from hierlasso.solver.jit import kernel, vector_kernel
+from hierlasso.compiled.jit import kernel, vector_kernel
 
 
 @kernel

@@ -12,9 +12,9 @@ A step that fails is taken again with Levenberg's damping.
 import math
 
 from hierlasso.arrays import Floats
+from hierlasso.compiled.jit import kernel
 from hierlasso.solver.active_set import descend
 from hierlasso.solver.basis import rebuild
-from hierlasso.solver.jit import kernel
 from hierlasso.solver.linear import (
     add_products,
     add_scaled,

@@ -6,9 +6,9 @@ steepest gain per unit of column length is released, and finding none ends the d
 """
 
 from hierlasso.arrays import Floats
+from hierlasso.compiled.jit import kernel
 from hierlasso.model.diagram import EDGEWISE, STRONG, WEAK, Diagram
 from hierlasso.solver.closure import mark_rising
-from hierlasso.solver.jit import kernel
 from hierlasso.solver.state import AT_CAP, AT_LIMIT, ZERO, Face, Multipliers
 from hierlasso.solver.ties import limit
 

@@ -5,8 +5,8 @@ See Nocedal and Wright (2006), "Numerical Optimization", section 16.5.
 """
 
 from hierlasso.arrays import Floats
+from hierlasso.compiled.jit import kernel
 from hierlasso.model.diagram import EDGEWISE, STRONG, WEAK, Diagram
-from hierlasso.solver.jit import kernel
 from hierlasso.solver.state import AT_CAP, AT_LIMIT, ZERO, Face
 from hierlasso.solver.ties import limit
 

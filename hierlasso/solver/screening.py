@@ -3,9 +3,9 @@
 import numpy as np
 
 from hierlasso.arrays import Bools, Floats
+from hierlasso.compiled.jit import entry_point
 from hierlasso.model.diagram import EDGEWISE, WEAK, Diagram
 from hierlasso.solver.closure import mark_rising
-from hierlasso.solver.jit import entry_point
 from hierlasso.solver.pricing import appraise
 from hierlasso.solver.state import AT_LIMIT, Face, Multipliers, new_face, new_multipliers
 

@@ -8,14 +8,13 @@ import math
 from typing import NamedTuple
 
 from hierlasso.arrays import Floats, Ints
+from hierlasso.compiled.jit import by_reference, entry_point, kernel
 from hierlasso.model.diagram import Diagram
 from hierlasso.solver.active_set import descend, release
 from hierlasso.solver.basis import rebuild, tie, trace
 from hierlasso.solver.certificate import Proof, bound_likelihood, bound_squares
-from hierlasso.solver.jit import entry_point, kernel
 from hierlasso.solver.linear import copy, dot, fill
 from hierlasso.solver.newton import descend_likelihood
-from hierlasso.solver.reference import by_reference
 from hierlasso.solver.state import Face, Likelihood, Quadratic, Scratch, Store, Workspace
 from hierlasso.solver.store import load, save
 

@@ -1,6 +1,6 @@
 """Save faces to numbered slots and load them back."""
 
-from hierlasso.solver.jit import kernel
+from hierlasso.compiled.jit import kernel
 from hierlasso.solver.linear import copy
 from hierlasso.solver.state import Face, Store
 

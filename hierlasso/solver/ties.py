@@ -1,8 +1,8 @@
 """How the active constraints of a face determine every variable from the free ones."""
 
 from hierlasso.arrays import Floats
+from hierlasso.compiled.jit import kernel
 from hierlasso.model.diagram import EDGEWISE, Diagram
-from hierlasso.solver.jit import kernel
 from hierlasso.solver.state import AT_CAP, AT_LIMIT, Face
 
 

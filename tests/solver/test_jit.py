@@ -1,20 +1,46 @@
 """The solver must run even where numba cannot cache it, or has changed its private parts."""
 
 import errno
-import importlib.util
+import os
+import subprocess
+import sys
 
 import pytest
-from numba.core import caching, compiler
+from numba.core import caching
 
-from hierlasso.solver import jit
+import hierlasso
+from hierlasso.compiled import jit
+
+PROGRAM = """
+from typing import NamedTuple
+import numba, numpy as np
+numba.njit(lambda: np.ones(1).sum())()  # numba loads its own parts before any are spoilt.
+{change}
+from hierlasso.compiled import jit
+
+class Pair(NamedTuple):
+    values: np.ndarray
+    factor: float
+
+@jit.vector_kernel
+def scaled(pair):
+    return pair.values[1] * pair.factor
+
+@jit.entry_point
+def run(pair):
+    return scaled(jit.by_reference(pair)) + 1
+
+print(run(Pair(np.arange(3.0), 4.0)), jit._COMPILER.is_private)
+"""
+CHANGES = {
+    "on import": "del numba.extending.lower_getattr_generic",
+    "in typing": "numba.core.codegen.JITCodeLibrary = object",
+    "in lowering": "import llvmlite.ir; del llvmlite.ir.IRBuilder.asm",
+}
 
 
 def half(x):
     return x / 2
-
-
-def third(x):
-    return x / 3
 
 
 def test_a_full_disk_costs_only_the_cache(monkeypatch):
@@ -30,14 +56,13 @@ def test_a_full_disk_costs_only_the_cache(monkeypatch):
     assert attempts
 
 
-@pytest.mark.parametrize("hook", ["Flags", "compile_extra"])
-def test_plain_numba_is_enough(monkeypatch, hook):
-    spec = importlib.util.spec_from_file_location("plain_jit", jit.__file__)
-    plain = importlib.util.module_from_spec(spec)
-    with monkeypatch.context() as patch:
-        patch.delattr(compiler, hook)
-        spec.loader.exec_module(plain)
-    monkeypatch.setattr(caching.IndexDataCacheFile, "save", lambda *arguments: None)
-    assert jit._HAS_HOOKS and not plain._HAS_HOOKS
-    plain.vector_kernel(third)
-    assert plain.entry_point(lambda x: third(x) + 1)(6.0) == 3.0
+def test_this_numba_takes_the_faster_way(toy):
+    assert hierlasso.fit("y ~ x1*x2", toy, lam=1.0).optimal and jit._COMPILER.is_private
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_the_public_interface_is_enough(change, tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM.format(change=CHANGES[change]))
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, tmp_path / "program.py"]
+    assert subprocess.check_output(command, env=variables, text=True).split() == ["5.0", "False"]

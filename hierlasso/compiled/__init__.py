@@ -1,0 +1,1 @@
+"""How the solver and the families' losses are compiled by numba."""
