@@ -25,6 +25,7 @@ from hierlasso.arrays import Floats
 from hierlasso.data.columns import open_columns
 from hierlasso.data.table import Table, tidy_text
 from hierlasso.errors import ArgumentError, DataError
+from hierlasso.families import FAMILIES
 from hierlasso.fitting import fit
 from hierlasso.model.hierarchy import Weight
 
@@ -169,7 +170,7 @@ class _HierLasso(BaseEstimator):
         options["seed"] = (
             seed.randint(2**31 - 1) if isinstance(seed, np.random.RandomState) else seed
         )
-        options["cv"] = _splits(self.cv, frame, y, groups, family == "binomial")
+        options["cv"] = _splits(self.cv, frame, y, groups, FAMILIES[family].has_classes)
         response = "y"
         while response in Table(frame):
             response += "_"

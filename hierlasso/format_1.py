@@ -14,9 +14,10 @@ import pandas as pd
 from hierlasso.data.observed import Observed
 from hierlasso.data.sample import Sample
 from hierlasso.datafits.by_moments import MomentDatafit as MomentRoute
-from hierlasso.datafits.by_rows import RowDatafit as RowRoute
+from hierlasso.datafits.by_rows import RowDatafit
 from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
+from hierlasso.families import FAMILIES
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.hierarchy import Hierarchy
 from hierlasso.model.monomials import MonomialModel
@@ -24,6 +25,11 @@ from hierlasso.results import facade, paths
 from hierlasso.selection import choice, problem
 from hierlasso.selection.choice import Choice
 from hierlasso.summary.report import Report
+
+
+class RowRoute(RowDatafit):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, family=FAMILIES[state["family"]])
 
 
 class Problem(problem.Problem):
@@ -35,8 +41,10 @@ def _upgrade(fitted: Fitted) -> Fitted:
     model, factors = fitted.design.model, fitted.problem.factors
     terms = np.flatnonzero(factors != 1.0)
     given = dict(zip(model.names(terms), factors[terms].tolist(), strict=True))
-    options = replace(fitted.options, penalty_factor=given or None)
-    return replace(fitted, sample=_upgrade_sample(fitted.sample), options=options)
+    family = FAMILIES[str(fitted.options.family)]
+    sample = replace(fitted.sample, encoding=replace(fitted.sample.encoding, family=family))
+    options = replace(fitted.options, penalty_factor=given or None, family=family)
+    return replace(fitted, sample=_upgrade_sample(sample), options=options)
 
 
 def _upgrade_sample(sample: Sample) -> Sample:

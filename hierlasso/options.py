@@ -11,7 +11,7 @@ import pandas as pd
 from hierlasso.data.folds import check_cv
 from hierlasso.data.sample import Sample
 from hierlasso.errors import ArgumentError, UnusedOption, listing, one_of, warn
-from hierlasso.model.families import FAMILIES
+from hierlasso.families import FAMILIES, Family
 from hierlasso.model.hierarchy import Weight, read_hierarchy, read_weight
 from hierlasso.selection.settings import MAX_LAMBDAS, Options, is_number, read_lambdas, whole
 from hierlasso.solver.interface import PAPER_METHODS
@@ -98,7 +98,7 @@ def read_options(
 ) -> Options:
     """Check every argument that can be checked without the data."""
     hierarchy = read_hierarchy(hierarchy)
-    ws, family = _read_ws(hierarchy, w), one_of("family", family, *FAMILIES)
+    ws, family = _read_ws(hierarchy, w), FAMILIES[one_of("family", family, *FAMILIES)]
     ratio = lambda_min_ratio
     if ratio is not None and not (is_number(ratio) and 0 < ratio < 1):
         raise ArgumentError(f"lambda_min_ratio must be between 0 and 1, or None, not {ratio!r}.")
@@ -147,13 +147,13 @@ def read_options(
     )
 
 
-def _read_method(method: object, family: str) -> str:
+def _read_method(method: object, family: Family) -> str:
     method = one_of(
         "method", "exact" if method is None else method, "exact", "relaxed", *PAPER_METHODS
     )
-    if family != "gaussian" and method in PAPER_METHODS:
+    if not family.is_quadratic and method in PAPER_METHODS:
         raise ArgumentError(
-            f"method={method!r} is for least squares only. With family={family!r} it must be "
+            f"method={method!r} is for least squares only. With family={family.name!r} it must be "
             "'exact' or 'relaxed'."
         )
     return method

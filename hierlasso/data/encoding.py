@@ -17,8 +17,8 @@ from hierlasso.data.spans import Span
 from hierlasso.data.table import Table
 from hierlasso.data.values import Labels, Numbers
 from hierlasso.errors import ArgumentError, DataError, HierLassoError
+from hierlasso.families import Family
 from hierlasso.formula.expressions import Expression, parse_python
-from hierlasso.model.families import FAMILIES
 
 # The names under which arguments that hold a value per row join a table.
 WEIGHTS, OFFSET = "weights=", "offset="
@@ -28,7 +28,7 @@ WEIGHTS, OFFSET = "weights=", "offset="
 class Encoding:
     """The way from a table to `Rows`."""
 
-    family: str
+    family: Family
     response: Source
     classes: list[Any] | None  # The labels of 0 and 1, if a binomial response has labels.
     predictors: list[Predictor]
@@ -148,8 +148,8 @@ class Encoding:
             if isinstance(value, Numbers):
                 value = Labels(pd.Categorical(value.columns[0]))
             return level_numbers(self.response, value, self.classes, index).astype(np.float64)
-        y, family = single_column(self.response, value).copy(), FAMILIES[self.family]
-        rule = f"With family={self.family!r}, {self.response.name} must hold {family.allowed}"
+        y, family = single_column(self.response, value).copy(), self.family
+        rule = f"With family={family.name!r}, {self.response.name} must hold {family.allowed}"
         check_rows(family.allows(y), y, index, rule)
         return y
 

@@ -134,10 +134,10 @@ class _Reducer:
 
 
 def _check(request: Request) -> None:
-    if request.family != "gaussian":
+    if not request.family.is_quadratic:
         raise ArgumentError(
-            f"Dask input works with family='gaussian' only: a {request.family} fit needs the rows "
-            "themselves. Pass data.compute(), or a sample of it."
+            f"Dask input works with family='gaussian' only: a {request.family.name} fit needs "
+            "the rows themselves. Pass data.compute(), or a sample of it."
         )
     for argument, value in (("weights", request.weights), ("offset", request.offset)):
         if not isinstance(value, str | None):

@@ -22,6 +22,7 @@ from hierlasso.data.spans import learn_spans
 from hierlasso.data.table import UNNAMED, Table
 from hierlasso.data.values import Labels, Numbers
 from hierlasso.errors import DataError, FormulaError, listing, warn
+from hierlasso.families import Family
 from hierlasso.formula.expressions import POWER_FUNCTIONS, quote
 from hierlasso.formula.model import expand_plainly
 from hierlasso.formula.syntax import parse
@@ -34,7 +35,7 @@ class Request(NamedTuple):
     """The arguments of `fit` that say how to read the table."""
 
     formula: str
-    family: str
+    family: Family
     weights: Any
     offset: Any
     fold_column: str | None
@@ -157,10 +158,10 @@ def read_sample(request: Request, table: Table, complete: bool = True) -> Sample
 
 
 def _with_the_formulas_own(
-    formula: Formula, family: str, table: Table, weights: Source | None, offset: Source | None
+    formula: Formula, family: Family, table: Table, weights: Source | None, offset: Source | None
 ) -> tuple[Source | None, Source | None]:
     """The weights and the offset, given what ``cbind`` and ``offset`` say."""
-    if formula.trials and family != "binomial":
+    if formula.trials and not family.has_classes:
         raise FormulaError(
             "cbind(successes, failures) needs family='binomial'. Other families have one response."
         )
@@ -251,9 +252,9 @@ def _automatic(
     return Automatic(names, formula.automatic.order)
 
 
-def _classes(response: Source, value: Numbers | Labels, family: str) -> list[Any] | None:
+def _classes(response: Source, value: Numbers | Labels, family: Family) -> list[Any] | None:
     """The two labels of a binomial response, unless it holds 0 and 1 or proportions."""
-    if family != "binomial":
+    if not family.has_classes:
         return None
     if isinstance(value, Numbers):
         numbers = np.unique(value.columns[0])
@@ -271,13 +272,12 @@ def _classes(response: Source, value: Numbers | Labels, family: str) -> list[Any
     return classes
 
 
-def _check_information(response: Source, rows: Rows, family: str) -> None:
+def _check_information(response: Source, rows: Rows, family: Family) -> None:
     if 0.0 < np.abs(rows.y).max() < 1.0 / LARGEST:
         raise DataError(f"{response.name} is so small that its squares underflow. Use other units.")
-    extremes = {"binomial": (0.0, 1.0), "poisson": (0.0,)}.get(family, ())
-    for extreme in extremes:
+    for extreme in family.support:
         if (rows.y == extreme).all():
             raise DataError(
                 f"{response.name} is {extreme:g} in every row. With only one class of outcome, a "
-                f"{family} model has no finite coefficients."
+                f"{family.name} model has no finite coefficients."
             )

@@ -20,6 +20,7 @@ from hierlasso.datafits.datafit import (
 )
 from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
+from hierlasso.families import GAUSSIAN
 from hierlasso.model.hierarchy import Constraints
 from hierlasso.solver.interface import PathSolver, Solution, Squares, stack
 from hierlasso.solver.paper import OrthantSolver
@@ -44,7 +45,7 @@ class MomentDatafit:
         """The datafit for some moments, and for their rows if those are at hand."""
         if rows is None:
             return cls(design, held)
-        return cls(design, held, recount=lambda d, s: deviances_on_rows(d, "gaussian", s, rows))
+        return cls(design, held, recount=lambda d, s: deviances_on_rows(d, GAUSSIAN, s, rows))
 
     @property
     def weight(self) -> float:
@@ -142,7 +143,7 @@ def from_dataset(design: Design, dataset: Dataset, folded: bool) -> tuple[Datafi
     rows, folds = dataset.sample.rows, dataset.sample.folds or []
 
     def recount(scaled: Design, solutions: Sequence[Solution]) -> Floats:
-        return dataset.sum_over(partial(deviances_on_rows, scaled, "gaussian", solutions))
+        return dataset.sum_over(partial(deviances_on_rows, scaled, GAUSSIAN, solutions))
 
     if not folded:
         return from_parts(design, [dataset.sum_over(partial(all_moments, design))], recount)[0], []

@@ -23,8 +23,8 @@ from hierlasso.datafits.moments import Moments
 from hierlasso.datafits.products import Products
 from hierlasso.datafits.working_set import WorkingSet
 from hierlasso.design.working import Design
+from hierlasso.families import Family
 from hierlasso.model.diagram import STRONG, build_diagram
-from hierlasso.model.families import FAMILIES
 from hierlasso.model.hierarchy import Constraints
 from hierlasso.solver.interface import Budget, PathSolver, Solution, stack
 
@@ -38,7 +38,7 @@ class RowDatafit:
 
     design: Design
     rows: Rows
-    family: str
+    family: Family
     lengths: Floats  # Of the working columns in the whole data, which bound those in any fold.
 
     @cached_property
@@ -64,19 +64,19 @@ class RowDatafit:
             self.design, self.rows, self.family, self.lengths, self.products, mix, ridge
         )
         p, exact = len(columns.lengths), method == "exact"
-        if self.family != "gaussian" and p <= MOST_TERMS and p * len(self.rows) <= MOST_ENTRIES:
+        if not self.family.is_quadratic and p <= MOST_TERMS and p * len(self.rows) <= MOST_ENTRIES:
             return columns.solver(np.arange(p), hierarchy.diagram(), exact, stop)
         return WorkingSet(columns, hierarchy, exact, stop)
 
     def refit(self, terms: Ints) -> Solution:
         """Fit some terms by maximum likelihood."""
-        if self.family == "gaussian":
+        if self.family.is_quadratic:
             return least_squares(self.moments(terms).squares(self.design.intercept), terms)
         return self._maximum_likelihood(terms, Budget(prove=False))
 
     def least_misfit(self, terms: Ints) -> float:
         """A proved bound below half the deviance of `refit`, or 0."""
-        if self.family == "gaussian":
+        if self.family.is_quadratic:
             return least_squares_misfit(self, terms)
         return self._maximum_likelihood(terms, Budget()).lower_bound
 
@@ -90,7 +90,7 @@ class RowDatafit:
     def gradient(self, solution: Solution) -> Floats:
         """The product of each working column with the weighted residuals."""
         (eta,) = self.design.linear_predictors(self.rows, *stack([solution]))
-        residuals = self.rows.weights * (self.rows.y - FAMILIES[self.family].mean(eta))
+        residuals = self.rows.weights * self.family.score(self.rows.y, eta)
         return self.products.of_columns(self.design, self.rows, residuals)
 
     def products_with(self, term: int) -> Floats:
@@ -112,7 +112,7 @@ class RowDatafit:
 
 
 def from_rows(
-    design: Design, rows: Rows, folds: Sequence[Fold], family: str
+    design: Design, rows: Rows, folds: Sequence[Fold], family: Family
 ) -> tuple[Datafit, list[Split]]:
     """The datafit of all rows, and the folds' splits."""
     mean, spread = Products(design.atoms.of_term).means_and_spreads(design, rows)

@@ -12,11 +12,11 @@ from hierlasso.datafits.datafit import NO_TERMS, Mix
 from hierlasso.datafits.moments import Moments
 from hierlasso.datafits.products import Products
 from hierlasso.design.working import Design
+from hierlasso.families import Family
 from hierlasso.model.diagram import Diagram
-from hierlasso.model.families import FAMILIES
 from hierlasso.solver.interface import Solution, Squares
 from hierlasso.solver.solver import Solver
-from hierlasso.solver.state import BINOMIAL, POISSON, new_likelihood
+from hierlasso.solver.state import new_likelihood
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Columns:
 
     design: Design
     rows: Rows
-    family: str
+    family: Family
     term_lengths: Floats
     products: Products
     mix: Mix | None = None
@@ -56,7 +56,7 @@ class Columns:
 
     def residuals_at(self, eta: Floats) -> Floats:
         """The weighted residuals at a linear predictor."""
-        return self.rows.weights * (self.rows.y - FAMILIES[self.family].mean(eta))
+        return self.rows.weights * self.family.score(self.rows.y, eta)
 
     def multiplier(self, is_held: bool) -> Callable[[Floats], Floats]:
         """The product of a vector with every column. If held, it takes memory to save time."""
@@ -76,21 +76,18 @@ class Columns:
             float(rows.weights.sum()),
         )
         rounding = self.design.rounding(terms, self.term_lengths[terms] / np.sqrt(weight))
-        if self.family == "gaussian":
+        if self.family.is_quadratic:
             if self.mix:
                 moments = Moments.of_values(partial(self.values, columns=columns), rows, p)
             else:
                 moments = Moments.of(self.design, rows, terms)
             return build(moments.squares(intercept)._replace(rounding=rounding).with_ridge(ridge))
-        family = FAMILIES[self.family]
+        family = self.family
         data = rows.y, rows.weights, rows.offset
         start = family.rough_intercept(*data) if intercept else 0.0
         total = float(rows.weights @ family.deviance(rows.y, start + rows.offset))
-        code, ridge = (
-            BINOMIAL if self.family == "binomial" else POISSON,
-            np.zeros(p) if ridge is None else ridge,
-        )
-        likelihood = new_likelihood(code, intercept, self.values(rows, columns), *data, ridge)
+        ridge = np.zeros(p) if ridge is None else ridge
+        likelihood = new_likelihood(family, intercept, self.values(rows, columns), *data, ridge)
         # A response that is fitted perfectly would leave the tolerances without a scale.
         squares = Squares(
             np.eye(p), np.zeros(p), max(total, 1e-6 * weight), np.zeros(p + 1), rounding

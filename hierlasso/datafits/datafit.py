@@ -10,7 +10,7 @@ from hierlasso.arrays import Floats, Ints
 from hierlasso.data.rows import Rows
 from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
-from hierlasso.model.families import FAMILIES
+from hierlasso.families import Family
 from hierlasso.model.hierarchy import Constraints
 from hierlasso.solver.allowance import least_squares_bound
 from hierlasso.solver.interface import PathSolver, Solution, Squares, stack
@@ -103,11 +103,11 @@ def least_squares_misfit(datafit: Datafit, terms: Ints) -> float:
 
 
 def deviances_on_rows(
-    design: Design, family: str, solutions: Sequence[Solution], rows: Rows
+    design: Design, family: Family, solutions: Sequence[Solution], rows: Rows
 ) -> Floats:
     """The deviance of each solution, summed row by row."""
     stacked, total = stack(solutions), np.zeros(len(solutions))
     for block in map(rows.take, rows.slices(len(solutions))):
         eta = design.linear_predictors(block, *stacked)
-        total += FAMILIES[family].deviance(block.y, eta) @ block.weights
+        total += family.deviance(block.y, eta) @ block.weights
     return total.clip(0.0)

@@ -16,7 +16,7 @@ def open_datafit(
     """Scale the terms, and if the rows are to be ``folded``, split them."""
     sample, p = dataset.sample, len(design.model)
     family = sample.encoding.family
-    if sample.rows is None or (family == "gaussian" and p <= MOST_TERMS_BY_MOMENTS):
+    if sample.rows is None or (family.is_quadratic and p <= MOST_TERMS_BY_MOMENTS):
         return by_moments.from_dataset(design, dataset, folded)
     if method in PAPER_METHODS:
         raise ArgumentError(

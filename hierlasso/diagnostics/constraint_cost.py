@@ -35,7 +35,7 @@ def _behind_relaxation(fitted: Fitted) -> str | None:
     """
     options, sample, datafit = fitted.options, fitted.sample, fitted.problem.datafit
     p, n, null = len(fitted.design.model), sample.profile.size, fitted.choice.null_deviance
-    is_exact = options.method == "exact" and options.hierarchy and options.family == "gaussian"
+    is_exact = options.method == "exact" and options.hierarchy and options.family.is_quadratic
     is_cheap = not (sample.automatic or options.reserve or p > _MOST_TERMS)
     if not (is_exact and is_cheap and sample.rows and len(fitted.model.edge_indices()[0])):
         return None
@@ -106,7 +106,7 @@ def _is_beyond_noise(fitted: Fitted, own: float, refitted: float) -> bool:
     """An F test at 1e-4, shared among all the sets of terms that could have been selected."""
     k, p = len(fitted.solution.terms), len(fitted.design.model)
     spare = fitted.sample.profile.size - k - 1
-    least = 1e-14 * own if fitted.options.family == "gaussian" else 1.0
+    least = 1e-14 * own if fitted.family.is_quadratic else 1.0
     ratio = (own - refitted) / k / max(refitted / spare, least)
     return bool(special.fdtrc(k, spare, ratio) <= 1e-4 / special.comb(p, k))
 

@@ -31,7 +31,7 @@ def doubts(fitted: Fitted) -> list[str]:
 
 def _about_refit(fitted: Fitted) -> list[str]:
     """In a mixture the coefficients are not identified, but every prediction that matters is."""
-    if fitted.options.family == "gaussian" and Identities.of(fitted.sample.observed).columns:
+    if fitted.family.is_quadratic and Identities.of(fitted.sample.observed).columns:
         return []
     caveats, k = WorkingRefit.of(fitted).caveats, len(fitted.solution.terms)
     if k + 1 > fitted.sample.profile.size:
@@ -83,7 +83,7 @@ def _not_as_scored(fitted: Fitted) -> str | None:
 
 
 def _separation(fitted: Fitted) -> str | None:
-    if fitted.options.family != "binomial" or not np.isin(fitted.rows.y, (0.0, 1.0)).all():
+    if not (fitted.family.has_classes and fitted.family.is_binary(fitted.rows.y)):
         return None
     eta, is_one = (
         fitted.surface.linear_predictor(fitted.rows) - fitted.rows.offset,

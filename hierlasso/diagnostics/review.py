@@ -22,7 +22,7 @@ def review(fitted: Fitted) -> Review:
     sample, n = fitted.sample, fitted.sample.profile.size
     found = Review(fitted.rsquared(), fitted.is_centred, fitted.solution, [], doubts(fitted))
     found = found._replace(aliases=fitted.aliases)
-    has_pure_error = fitted.options.family == "gaussian" and sample.rows is not None
+    has_pure_error = fitted.family.is_quadratic and sample.rows is not None
     n_settings = settings(fitted.rows).max() + 1 if has_pure_error else n
     is_replicated = n - n_settings >= (1 if n <= _SMALL else 0.25 * n)  # Not by mere chance.
     if sample.automatic and not (is_replicated and len(fitted.solution.terms) + 1 < n_settings):

@@ -17,6 +17,7 @@ from hierlasso.datafits.by_moments import MomentDatafit
 from hierlasso.datafits.datafit import Datafit, least_squares
 from hierlasso.design.working import Design
 from hierlasso.errors import ArgumentError, DataError
+from hierlasso.families import Family
 from hierlasso.fitted.coverage import NEAR, find_aliases, find_leverage
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.selection.choice import Choice
@@ -128,6 +129,11 @@ class Fitted:
         return datafit.like(self.rows) if self.choice.reserve else datafit
 
     @property
+    def family(self) -> Family:
+        """The distribution of the response."""
+        return self.sample.encoding.family
+
+    @property
     def design(self) -> Design:
         """The working scale."""
         return self.problem.datafit.design
@@ -145,7 +151,7 @@ class Fitted:
     @property
     def score_name(self) -> str:
         """What the selection measured."""
-        loss = "MSE" if self.options.family == "gaussian" else "deviance"
+        loss = "MSE" if self.options.family.is_quadratic else "deviance"
         if self.options.needs_folds:  # An automatic model's penalties have seen the test rows.
             return f"Optimistic CV {loss}" if self.sample.automatic else f"CV {loss}"
         names = {"aicc": "AICc", "bic": "BIC", "validation": f"Validation {loss}"}

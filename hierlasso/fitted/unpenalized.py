@@ -57,9 +57,9 @@ def split_residuals(fitted: Fitted, working: WorkingRefit) -> LackOfFit:
 
 def lack_of_fit(fitted: Fitted) -> pd.DataFrame:
     """The F test of the refit against pure error."""
-    if fitted.options.family != "gaussian":
+    if not fitted.family.is_quadratic:
         raise HierLassoError(
-            f"lack_of_fit is for least squares. A {fitted.options.family} response sets its own "
+            f"lack_of_fit is for least squares. A {fitted.family.name} response sets its own "
             "pure error: compare refit().deviance with refit().df_resid."
         )
     parts = fitted.review and fitted.review.lack_of_fit

@@ -41,7 +41,7 @@ class WorkingRefit:
         terms = _without_spare_levels(fitted, terms) if fitted.sample.automatic else terms
         if not len(terms) and not design.intercept:
             return cls(terms, np.empty(0), np.empty((0, 0)), 0, [])
-        if fitted.options.family != "gaussian":
+        if not fitted.family.is_quadratic:
             found = _maximum_likelihood(fitted, terms)
         elif rows is None or len(rows) * len(terms) > MOST_ENTRIES:
             root = _root(fitted.datafit.moments(terms), design.intercept)
@@ -111,10 +111,19 @@ def _root(moments: Moments, intercept: bool) -> Floats:
     return np.vstack([location, np.pad(spread, [(0, 0), (1, 0)])])[:, int(not intercept) :]
 
 
+def glm_arguments(fitted: Fitted, terms: Ints) -> dict[str, Any]:
+    """The arguments of statsmodels' ``GLM`` that follow its two arrays."""
+    rows, encoding = fitted.sample.rows, fitted.sample.encoding
+    if rows is None:
+        return fitted.family.twin(np.empty(0), None, False)
+    weights = rows.weights if encoding.weights else None
+    arguments = fitted.family.twin(rows.y, weights, fitted.sample.profile.counted)
+    offset = rows.offset if encoding.offset else None
+    return arguments | {"hasconst": fitted.spans_constant(terms), "offset": offset}
+
+
 def _maximum_likelihood(fitted: Fitted, terms: Ints) -> WorkingRefit:
     from statsmodels.genmod.generalized_linear_model import GLM
-
-    from hierlasso.fitted.distributions import glm_arguments
 
     exog = working_exog(fitted.design, fitted.rows, terms)
     with warnings.catch_warnings():

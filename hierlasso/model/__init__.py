@@ -1,1 +1,1 @@
-"""The algebra of monomials, their constraints, and the families. It knows no data."""
+"""The algebra of monomials, and their constraints. It knows no data."""

@@ -161,7 +161,7 @@ def _show_data(
         return
     rows = rows.take(observed.places[shown])
     curve, fitted = slices.means(slices.table(values, {})), surface.on_rows(rows, "mean")
-    is_rate = surface.encoding.family == "poisson"  # Its effects multiply.
+    is_rate = surface.encoding.family.is_multiplicative
     partial = curve * rows.y / fitted if is_rate else curve + rows.y - fitted
     ax.scatter(x, partial, 10, colours, alpha=0.45, linewidths=0, zorder=1)
 

@@ -12,7 +12,6 @@ from hierlasso.data.parts import units
 from hierlasso.errors import DataError, HierLassoError, listing, warn
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.working_refit import WorkingRefit, working_exog
-from hierlasso.model.families import FAMILIES
 from hierlasso.questions.clusters import clustered_errors
 from hierlasso.refit.bridge import Bridge
 from hierlasso.selection.reserve import Fission
@@ -75,10 +74,10 @@ def _variance(held: Fitted, working: WorkingRefit) -> tuple[float, Any]:
             f"The reserve has {held.sample.profile.size:,.0f} rows, too few to test "
             f"{len(working.terms):,} terms. Reserve more, or select fewer, as select='bic' does."
         )
-    if options.family == "gaussian":
+    if options.family.is_quadratic:
         return float(held.datafit.deviances([working.solution])[0] / spare), spare
     # Counts often vary more than Poisson's law says, which would make the tests too bold.
-    return max(working.glm.pearson_chi2 / spare, 1.0) if options.family == "poisson" else 1.0, 1e12
+    return 1.0 if held.family.has_classes else max(working.glm.pearson_chi2 / spare, 1.0), 1e12
 
 
 def _within_groups(held: Fitted, working: WorkingRefit, contrasts: Floats) -> tuple[Floats, Floats]:
@@ -88,12 +87,12 @@ def _within_groups(held: Fitted, working: WorkingRefit, contrasts: Floats) -> tu
             "The reserve is a single one of the groups that cv gives, and tests that respect the "
             "groups need several. Reserve more or, if the rows are independent, leave out cv."
         )
-    rows, family = held.rows, FAMILIES[held.options.family]
+    rows, family = held.rows, held.family
     eta = held.with_solution(working.solution).surface.linear_predictor(rows)
-    variance = family.variance(eta).clip(1e-300)
+    variance = family.information(eta).clip(1e-300)
     columns = working_exog(held.design, rows, working.terms)
     columns = columns * np.sqrt(rows.weights * variance)[:, None]
-    residuals = (rows.y - family.mean(eta)) * np.sqrt(rows.weights / variance)
+    residuals = family.score(rows.y, eta) * np.sqrt(rows.weights / variance)
     inverse = np.linalg.pinv(columns, rcond=1e-11)
     return clustered_errors(columns, residuals, inverse @ inverse.T, contrasts, units(held.sample))
 

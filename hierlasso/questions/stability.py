@@ -13,7 +13,6 @@ from hierlasso.data.parts import draw
 from hierlasso.datafits.moments import Moments
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.repeats import repeat
-from hierlasso.model.families import FAMILIES
 from hierlasso.selection.settings import whole
 
 MAX_HALVES = 10_000
@@ -27,8 +26,8 @@ def _telling_terms(fitted: Fitted) -> list[str]:
     """
     solution, datafit, model = fitted.solution, fitted.datafit, fitted.design.model
     terms, n = solution.terms, fitted.sample.profile.size
-    rows, family = fitted.rows, FAMILIES[fitted.options.family]
-    weights = rows.weights * family.variance(fitted.surface.linear_predictor(rows))
+    rows, family = fitted.rows, fitted.family
+    weights = rows.weights * family.information(fitted.surface.linear_predictor(rows))
     scatter = Moments.of(fitted.design, replace(rows, weights=weights), terms).scatter[:-1, :-1]
     divides = np.eye(len(terms), dtype=bool)  # Parents come first, and every kept term has its own.
     for child, parents in reversed(list(enumerate(model.parent_table[terms]))):
@@ -36,7 +35,7 @@ def _telling_terms(fitted: Fitted) -> list[str]:
     parts = divides * solution.theta
     explained = (parts @ scatter * parts).sum(axis=1)
     (deviance,), whole = datafit.deviances([solution]), solution.theta @ scatter @ solution.theta
-    noise = deviance / max(n - len(terms), n / 2) if family.name == "gaussian" else 1.0
+    noise = deviance / max(n - len(terms), n / 2) if family.is_quadratic else 1.0
     told = terms[explained > max(np.log(n) * noise, _NEGLIGIBLE * whole)]
     nodes = fitted.problem.nodes
     return fitted.model.names(np.unique(nodes.of_term[told]) if nodes else told)

@@ -18,7 +18,6 @@ from hierlasso.data.table import Table
 from hierlasso.errors import ArgumentError, warn
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.repeats import repeat
-from hierlasso.model.families import FAMILIES
 from hierlasso.selection.scores import pool
 
 _TAIL = 200  # Many residuals are thinned until about this many lie beyond the level.
@@ -57,7 +56,7 @@ class Trial:
     """The whole fit, repeated for each of some folds."""
 
     def __init__(self, fitted: Fitted, cv: Any) -> None:
-        rows, self._fitted, self._family = fitted.rows, fitted, FAMILIES[fitted.options.family]
+        rows, self._fitted, self._family = fitted.rows, fitted, fitted.family
         self._folds = _folds(fitted, cv)
         parts = [fold.training(len(rows)) for fold in self._folds]
         self._surfaces = repeat(fitted, parts, attrgetter("surface"))
@@ -98,7 +97,7 @@ class Trial:
                     sign * np.partition(sign * means + scales * errors, rank)[:, rank]
                 )
         lower, upper = spread(ends, reading.used).T
-        lower = lower.clip(0.0) if self._family.name == "poisson" else lower
+        lower = lower.clip(self._family.support[0])
         columns = {"mean": mean, "lower": np.minimum(lower, mean), "upper": np.maximum(upper, mean)}
         return pd.DataFrame({name: np.asarray(v) for name, v in columns.items()}, mean.index)
 
@@ -106,7 +105,7 @@ class Trial:
         call = "refit().get_prediction(new).summary_frame() gives the classical interval"
         if self._fitted.sample.automatic:
             call = f"state the terms, as in poly(., degree=2): then {call}"
-        return f"{call}{'' if self._family.name == 'gaussian' else ' of the mean'}, which"
+        return f"{call}{'' if self._family.is_quadratic else ' of the mean'}, which"
 
     def _predict(self, rows: Rows) -> tuple[Floats, Floats]:
         """A column for each fold's fit: its means, and the spreads that its family expects."""
@@ -158,4 +157,4 @@ def _folds(fitted: Fitted, cv: Any) -> list[Fold]:
         return make_folds(cv, seed, table, used[used], rows, False)
     cv = cv.to_numpy() if isinstance(cv, pd.Series) else cv
     table = Table(pd.DataFrame(index=range(len(used))))
-    return make_folds(cv, seed, table, used, rows, fitted.options.family == "binomial")
+    return make_folds(cv, seed, table, used, rows, fitted.family.has_classes)

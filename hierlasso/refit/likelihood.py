@@ -1,4 +1,4 @@
-"""The refit of a binomial or Poisson model."""
+"""The refit of a generalised linear model."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from statsmodels.genmod import generalized_linear_model as sm
 
 from hierlasso.arrays import Floats
 from hierlasso.errors import ArgumentError
-from hierlasso.fitted.distributions import glm_arguments
+from hierlasso.fitted.working_refit import glm_arguments
 from hierlasso.refit.bridge import Bridge
 from hierlasso.refit.influence import LikelihoodInfluence
 from hierlasso.refit.shared import Refit, RefitModel, from_twin, through_plain
@@ -108,7 +108,7 @@ class GLMRefit(Refit, sm.GLMResults):
         columns, offset, _ = self._read(exog, True, exposure, offset)
         means, stated = self.twin.predict(columns, offset=offset), {"var_weights": 1.0} | kwargs
         stated |= zip(("var_weights", "n_trials"), args, strict=False)
-        if self.model.bridge.fitted.options.family != "binomial":
+        if not self.model.bridge.fitted.family.has_classes:
             stated.pop("n_trials", None)
         return self.family.get_distribution(means, 1.0, **stated)
 
@@ -119,7 +119,7 @@ class GLMRefit(Refit, sm.GLMResults):
         bridge = self.model.bridge
         if exposure is None:
             return bridge.read(exog, transform, offset)
-        if bridge.fitted.options.family != "poisson":
+        if not bridge.fitted.family.is_multiplicative:
             raise ArgumentError("exposure is for Poisson fits. Pass offset instead.")
         columns, logarithm, index = bridge.read(exog, transform, np.log(exposure))
         other = 0.0 if offset is None else bridge.read(exog, transform, offset)[1]

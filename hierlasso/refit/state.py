@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
-from hierlasso.fitted.distributions import glm_arguments
 from hierlasso.fitted.fitted import Fitted
-from hierlasso.fitted.working_refit import WorkingRefit
+from hierlasso.fitted.working_refit import WorkingRefit, glm_arguments
 from hierlasso.refit.bridge import Bridge
 
 # The attributes in which statsmodels keeps a choice of standard errors.

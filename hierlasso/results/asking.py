@@ -164,7 +164,7 @@ class Questions:
         DataFrame
             ``mean``, ``lower`` and ``upper``, on the index of ``new``.
         """
-        if self._fitted.options.family == "binomial":
+        if self._fitted.family.has_classes:
             raise HierLassoError(
                 "A new binomial outcome is 0 or 1, so it has no useful interval. predict gives "
                 "its probability."

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hierlasso.fitted.fitted import Fitted
-from hierlasso.model.families import FAMILIES
 from hierlasso.plots.curves import plot_path, plot_scores
 from hierlasso.plots.effects import plot_effect, plot_profile
 from hierlasso.plots.hasse import draw_hasse
@@ -129,15 +128,15 @@ class Plots:
         Figure
         """
         fitted = self._fitted
-        rows, family = fitted.rows, FAMILIES[fitted.options.family]
+        rows, family = fitted.rows, fitted.family
         assert fitted.sample.used is not None
         eta = fitted.surface.linear_predictor(rows)
         # The trials behind a proportion are one observation, and repeated rows are several.
-        is_share = family.name == "binomial" and not np.isin(rows.y, (0.0, 1.0)).all()
+        is_share = family.has_classes and not family.is_binary(rows.y)
         precisions = rows.weights if is_share else rows.weights / fitted.counts
         sizes = np.sqrt(precisions * family.deviance(rows.y, eta).clip(0.0))
         kind = "residual" if (precisions == 1.0).all() else "weighted residual"
-        labels = fitted.surface.label, kind if family.name == "gaussian" else "deviance residual"
+        labels = fitted.surface.label, kind if family.is_quadratic else "deviance residual"
         mean, positions = family.mean(eta), 1 + np.flatnonzero(fitted.sample.used)
         return plot_residuals(mean, np.sign(rows.y - mean) * sizes, positions, labels, ax)
 

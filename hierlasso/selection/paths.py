@@ -45,7 +45,7 @@ class Paths:
         n, self._repeats = sample.profile.size, repeats(sample.given_folds)
         self._problems, self._lambdas, self._options, self._n = problems, lambdas, options, n
         p = len(problems[0].datafit.design.model)
-        is_costly = p >= _MANY_TERMS or (options.family != "gaussian" and n * p >= _MANY_ENTRIES)
+        is_costly = p >= _MANY_TERMS or (not options.family.is_quadratic and n * p >= _MANY_ENTRIES)
         self._is_large = is_costly and options.method not in PAPER_METHODS
         path_work = np.inf if options.max_nodes else PATH_WORK / len(problems)
         fold_work = FOLDS_WORK / max(n_folds * len(problems), 1)
@@ -106,14 +106,14 @@ class Paths:
     def _far_end(self) -> float:
         """Nearly dependent columns can hide a gain until λ is tiny. The refit of all shows it."""
         datafit = self._problems[0].datafit
-        p, is_gaussian = len(datafit.design.model), self._options.family == "gaussian"
+        p, is_gaussian = len(datafit.design.model), self._options.family.is_quadratic
         if p > MOST_TERMS_BY_MOMENTS or self._n < p * (2 if is_gaussian else 10):
             return np.inf
         full = datafit.refit(np.arange(p))
         return self._stopping(1.0).guess(float(datafit.deviances([full])[0]), full.df)
 
     def _stopping(self, share: float) -> EarlyStopping:
-        return EarlyStopping(share * self._n, self._options.family == "gaussian")
+        return EarlyStopping(share * self._n, self._options.family.is_quadratic)
 
     def _limit(self, end: int | None, share: float) -> Callable[[Continuation], bool]:
         return self._stopping(share).goes_on if end is None else lambda walk: walk.done < end

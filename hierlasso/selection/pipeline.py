@@ -66,7 +66,7 @@ def _problems(
         factors, ridge = factors * net.lasso, factors * net.ridge
     elif nodes:
         levels = Levels.of(nodes, datafit, sample, factors)
-    rows = sample.rows if options.family == "gaussian" else None
+    rows = sample.rows if options.family.is_quadratic else None
     rest = options.method, factors, options.max_nodes, rows, ridge, nodes, levels
     hierarchies = (hierarchy_on(model, options.hierarchy, w, typed, groups) for w in options.ws)
     return [Problem(datafit, hierarchy, *rest) for hierarchy in hierarchies]

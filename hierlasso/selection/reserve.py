@@ -12,6 +12,7 @@ from hierlasso.datafits.datafit import deviances_on_rows, least_squares
 from hierlasso.datafits.opening import MOST_TERMS_BY_MOMENTS
 from hierlasso.design.working import Design
 from hierlasso.errors import ArgumentError
+from hierlasso.families import GAUSSIAN
 from hierlasso.selection.settings import Options
 
 LEAST_SPARE = 5  # Degrees of freedom for the noise's variance.
@@ -89,7 +90,7 @@ def set_aside(sample: Sample, options: Options) -> Reserve:
 
 def _noise_variance(sample: Sample) -> tuple[float, float] | None:
     """The residual variance of all the candidates together, and its degrees of freedom."""
-    is_stated = sample.encoding.family == "gaussian" and not sample.automatic
+    is_stated = sample.encoding.family.is_quadratic and not sample.automatic
     if not is_stated or len(sample.model) > MOST_TERMS_BY_MOMENTS or sample.rows is None:
         return None
     design = Design.learn(replace(sample, is_repeat=True), "variables")
@@ -98,4 +99,4 @@ def _noise_variance(sample: Sample) -> tuple[float, float] | None:
     spare = sample.profile.size - full.df - design.intercept
     if spare < LEAST_SPARE:
         return None
-    return float(deviances_on_rows(design, "gaussian", [full], sample.rows)[0] / spare), spare
+    return float(deviances_on_rows(design, GAUSSIAN, [full], sample.rows)[0] / spare), spare

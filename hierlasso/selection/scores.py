@@ -48,7 +48,7 @@ def without_folds(
         return validation.deviances(fits) / validation.weight
     misfit = datafit.deviances(fits)
     k = np.array([fit.df for fit in fits]) + datafit.design.intercept
-    if options.family == "gaussian":  # Minus twice the log-likelihood, at the best variance.
+    if options.family.is_quadratic:  # Minus twice the log-likelihood, at the best variance.
         misfit = n * (np.log(2 * np.pi * np.maximum(misfit, 1e-13 * null or 1e-300) / n) + 1)
     spare = n - k - (options.select == "aicc")
     price = 2 * k * n / np.maximum(spare, 1) if options.select == "aicc" else k * np.log(n)

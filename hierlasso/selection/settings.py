@@ -8,6 +8,7 @@ import numpy as np
 
 from hierlasso.arrays import Floats
 from hierlasso.errors import ArgumentError
+from hierlasso.families import Family
 from hierlasso.model.hierarchy import Weight
 
 MAX_LAMBDAS = 10_000
@@ -29,7 +30,7 @@ class Options:
     standardize: str
     max_nodes: int | None
     missing: str
-    family: str
+    family: Family
     n_jobs: int | None
     progress: bool | None
     weights_type: str | None = None

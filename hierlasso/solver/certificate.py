@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 from hierlasso.arrays import Floats, Ints
 from hierlasso.compiled.jit import kernel
+from hierlasso.families import row_conjugate
 from hierlasso.model.diagram import STRONG, WEAK, Diagram
 from hierlasso.solver.linear import combine_rows, dot, dot_rows, invert_diagonal
-from hierlasso.solver.state import BINOMIAL, Face, Likelihood, Quadratic
+from hierlasso.solver.state import Face, Likelihood, Quadratic
 
 _GOOD_ENOUGH = 1e-9  # A bound this close to the dual value, relatively, is not worth improving.
 
@@ -204,33 +205,16 @@ def _dual_value(likelihood: Likelihood, rounding: float) -> tuple[float, float, 
     Returns its value less rounding, the length of its linear predictor, and its largest variance.
     """
     value = blur = squares = most = 0.0
-    is_binomial = likelihood.family == BINOMIAL
     for i in range(len(likelihood.y)):
-        y, weight, offset = likelihood.y[i], likelihood.weights[i], likelihood.offset[i]
-        residual = min(likelihood.dual[i] / weight, y)
-        residual = max(residual, y - 1.0) if is_binomial else residual
-        part, link = _conjugate(y, residual)
-        variance = y - residual
-        if is_binomial:
-            other, other_link = _conjugate(1.0 - y, -residual)
-            part, link, variance = part + other, link - other_link, variance * (1.0 - y + residual)
+        weight, offset = likelihood.weights[i], likelihood.offset[i]
+        row = likelihood.y[i], likelihood.dual[i] / weight
+        residual, part, link, variance = row_conjugate(likelihood.family, row)
         value += weight * (part - residual * offset)
         blur += weight * (abs(part) + abs(residual) * (1.0 + abs(link) + abs(offset)))
         squares += weight * variance * (link - offset) ** 2
         most = max(most, variance)
         likelihood.dual[i], likelihood.spare[i] = weight * residual, weight * variance
     return value - rounding * blur, math.sqrt(squares), most
-
-
-@kernel
-def _conjugate(y: float, residual: float) -> tuple[float, float]:
-    """For the mean m that leaves this residual: y·log y − m·log m − residual, and log m."""
-    mean = y - residual
-    if mean <= 0.0:
-        return (y * (math.log(y) - 1.0) if y > 0.0 else 0.0), 0.0
-    link = math.log(mean)
-    own = y * math.log1p(residual / mean) if residual > -0.5 * mean else y * math.log(y / mean)
-    return (own if y > 0.0 else 0.0) + residual * (link - 1.0), link
 
 
 @kernel

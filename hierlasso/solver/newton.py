@@ -13,6 +13,7 @@ import math
 
 from hierlasso.arrays import Floats
 from hierlasso.compiled.jit import kernel
+from hierlasso.families import row_loss
 from hierlasso.solver.active_set import descend
 from hierlasso.solver.basis import rebuild
 from hierlasso.solver.linear import (
@@ -24,7 +25,7 @@ from hierlasso.solver.linear import (
     dot_rows,
     fill,
 )
-from hierlasso.solver.state import BINOMIAL, Likelihood, Quadratic, Scratch, Workspace
+from hierlasso.solver.state import Likelihood, Quadratic, Scratch, Workspace
 
 _FIRST_DAMPING, _DAMPING_STEP = 1e-4, 10.0
 
@@ -124,7 +125,7 @@ def _blur(likelihood: Likelihood) -> float:
     for i in range(len(likelihood.y)):
         size = 1.0 + abs(likelihood.base[i]) + abs(likelihood.offset[i])
         total += abs(likelihood.dual[i]) * size
-        total += likelihood.weights[i] * likelihood.perfect[i] * (likelihood.family == BINOMIAL)
+        total += likelihood.weights[i] * abs(likelihood.saturated[i])
     return 1e-14 * total
 
 
@@ -174,21 +175,10 @@ def _loss(likelihood: Likelihood, x: Floats, scratch: Scratch) -> float:
     loss = 0.0
     for i in range(n):
         likelihood.eta[i] += x[2 * p]
-        eta = likelihood.eta[i] + likelihood.offset[i]
-        y, weight = likelihood.y[i], likelihood.weights[i]
-        if likelihood.family == BINOMIAL:
-            odds = math.exp(-abs(eta))
-            rare = odds / (1.0 + odds)  # The smaller probability, free of cancellation.
-            likely = 1.0 if eta > 0.0 else 0.0
-            own = math.log(1.0 + odds) if odds > 0.05 else math.log1p(odds)  # log is the faster.
-            loss += weight * (own + (likely - y) * eta - likelihood.perfect[i])
-            residual = y - likely + (rare if eta > 0.0 else -rare)
-            variance = rare * (1.0 - rare)
-        else:
-            variance, excess = math.exp(eta), eta - likelihood.perfect[i]
-            # Near a large count, the mean less the count would cancel.
-            residual = -y * math.expm1(excess) if y > 100.0 else y - variance
-            loss -= weight * (residual + y * excess)
+        eta, weight = likelihood.eta[i] + likelihood.offset[i], likelihood.weights[i]
+        row = likelihood.y[i], eta, likelihood.saturated[i]
+        own, residual, variance = row_loss(likelihood.family, row)
+        loss += weight * own
         likelihood.residual[i] = weight * residual
         likelihood.variance[i] = weight * max(variance, 1e-30)
     for j in range(p):

@@ -7,15 +7,13 @@ Its first 2p entries are the *variables*, so variable j is ``u[j]`` and p + j is
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr
 
 from hierlasso.arrays import Floats, Ints
+from hierlasso.families import COMPILED, Family
 from hierlasso.model.diagram import Diagram
 
 # What holds a magnitude, when it is not free and does not copy another term's.
 ZERO, AT_LIMIT, AT_CAP = -1, -2, -3
-
-BINOMIAL, POISSON = 0, 1
 
 
 class Quadratic(NamedTuple):
@@ -92,14 +90,14 @@ class Store(NamedTuple):
 class Likelihood(NamedTuple):
     """The data of a generalised linear model, and the working space to fit it."""
 
-    family: int
+    family: int  # Its place in `COMPILED`.
     intercept: bool
     columns: Floats  # A row per term.
     y: Floats
     weights: Floats
     offset: Floats
     ridge: Floats  # Per term: the criterion has ½Σ ridge·θ² too.
-    perfect: Floats  # Per row: log y under Poisson, and the loss of a perfect fit under binomial.
+    saturated: Floats  # Per row.
     iterate: Floats  # The point at which the quadratic model is taken.
     labels: Ints  # Those of the iterate's face.
     gradient: Floats  # Per term, then the intercept.
@@ -151,7 +149,7 @@ def new_store(face: Face, n_slots: int, basis_entries: int) -> Store:
 
 
 def new_likelihood(
-    family: int,
+    family: Family,
     intercept: bool,
     columns: Floats,
     y: Floats,
@@ -161,11 +159,11 @@ def new_likelihood(
 ) -> Likelihood:
     """Bundle writable, C-ordered data with its working space."""
     p, n = columns.shape
-    perfect = np.log(np.where(y > 0.0, y, 1.0)) if family == POISSON else entr(y) + entr(1.0 - y)
+    place = COMPILED.index(type(family))
     data = [
         np.require(array, np.float64, ["C", "W"]) for array in (columns, y, weights, offset, ridge)
     ]
     iterate = np.zeros(2 * p + 1), np.zeros(5 * p + 2, np.int32)
     space = (*iterate, *np.zeros((2, p + 1)), *np.zeros((8, n)), np.zeros(2, int))
     extra = np.full(p + 2, np.nan), np.zeros((p + -p % 3, min(n, 264))), np.zeros(1)
-    return Likelihood._make((family, intercept, *data, perfect, *space, *extra))
+    return Likelihood._make((place, intercept, *data, family.saturated(y), *space, *extra))

@@ -10,8 +10,8 @@ from hierlasso.data.encoding import Encoding
 from hierlasso.design.basis import POWERS, Basis, Chebyshev
 from hierlasso.design.nodes import Nodes
 from hierlasso.design.working import Design
+from hierlasso.families import FAMILIES
 from hierlasso.model import terms as algebra
-from hierlasso.model.families import FAMILIES
 from hierlasso.model.hierarchy import Weight, read_weight
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.plain import Fields, Plain, require, to_plain
@@ -89,7 +89,8 @@ def _read_basis(fields: Fields, model: MonomialModel) -> Basis:
 
 def write_options(options: Options) -> Plain:
     """The plain form of the arguments of `fit`."""
-    return {field.name: to_plain(getattr(options, field.name)) for field in fields_of(options)}
+    plain = {field.name: to_plain(getattr(options, field.name)) for field in fields_of(options)}
+    return plain | {"family": options.family.name}
 
 
 def read_options(fields: Fields) -> Options:
@@ -109,7 +110,7 @@ def read_options(fields: Fields) -> Options:
         standardize=fields.word("standardize", "terms", "variables", "none"),
         max_nodes=fields.count("max_nodes") if fields.has("max_nodes") else None,
         missing=fields.word("missing", "drop", "raise"),
-        family=fields.word("family", *FAMILIES),
+        family=FAMILIES[fields.word("family", *FAMILIES)],
         n_jobs=fields.value("n_jobs", int | None),
         progress=fields.value("progress", bool | None),
         weights_type=fields.word("weights_type", "frequency", "precision", None),

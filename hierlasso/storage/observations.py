@@ -70,7 +70,7 @@ def read_datafit(fields: Fields, sample: Sample, design: Design) -> Datafit:
     family, p = sample.encoding.family, len(design.model)
     if fields.has("lengths") and sample.rows is not None:
         return RowDatafit(design, sample.rows, family, fields.floats("lengths", p))
-    require(family == "gaussian", "lengths")
+    require(family.is_quadratic, "lengths")
     mean, scatter = fields.floats("mean", p + 1), fields.floats("scatter", p + 1, p + 1)
     moments = Moments(sample.profile.weight, mean, scatter)
     return MomentDatafit.of(design, moments, sample.rows)

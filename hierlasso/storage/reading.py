@@ -14,9 +14,9 @@ from hierlasso.data.rowwise import value_on
 from hierlasso.data.sources import Source
 from hierlasso.data.spans import Span
 from hierlasso.errors import DataError, FormulaError, listing
+from hierlasso.families import FAMILIES
 from hierlasso.formula.expressions import Expression, slots_in
 from hierlasso.formula.safety import SAFE_MODULES, unknown_functions
-from hierlasso.model.families import FAMILIES
 from hierlasso.plain import Fields, Plain, foreign_in, require, to_plain
 
 Functions = Mapping[str, Any]
@@ -31,7 +31,7 @@ def write_encoding(encoding: Encoding, for_file: bool) -> Plain:
         return given and _write_source(given, for_file)
 
     return {
-        "family": encoding.family,
+        "family": encoding.family.name,
         "response": source(encoding.response),
         "classes": to_plain(encoding.classes),
         "weights": source(encoding.weights),
@@ -55,7 +55,7 @@ def read_encoding(fields: Fields, functions: Functions) -> Encoding:
         for name in ("weights", "offset")
     )
     encoding = Encoding(
-        family=fields.word("family", *FAMILIES),
+        family=FAMILIES[fields.word("family", *FAMILIES)],
         response=_read_source(fields.part("response"), functions),
         classes=fields.value("classes", list | None),
         predictors=[_read_predictor(part, functions) for part in fields.parts("predictors")],

@@ -211,7 +211,7 @@ def _read_problem(fields: Fields, datafit: Datafit, sample: Sample, options: Opt
             )
         else:
             levels = Levels.of(nodes, datafit, sample, factors)
-    rows = sample.rows if options.family == "gaussian" else None
+    rows = sample.rows if options.family.is_quadratic else None
     hierarchy = Hierarchy(model, options.hierarchy, w, weights)
     return Problem(
         datafit, hierarchy, options.method, factors, options.max_nodes, rows, ridge, nodes, levels

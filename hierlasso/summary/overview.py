@@ -22,7 +22,6 @@ from hierlasso.surface.aliases import EXACT
 
 _TITLE = "Hierarchical Lasso Results"
 _HIERARCHIES = {"S": "S (strong)", "H": "H (strong)", "W": "W (weak)", None: "none (plain lasso)"}
-_LINKS = {"gaussian": "identity", "binomial": "logit", "poisson": "log"}
 
 Pairs = list[tuple[str, str]]
 
@@ -62,7 +61,7 @@ def _how_it_was_fitted(fitted: Fitted) -> Pairs:
     how += " of refits" if options.score == "refit" else ""
     return [
         ("Dep. Variable:", fitted.sample.encoding.response.name),
-        ("Family:", f"{options.family} ({_LINKS[options.family]})"),
+        ("Family:", f"{options.family.name} ({options.family.link_name})"),
         ("Hierarchy:", _HIERARCHIES[options.hierarchy] + weight),
         ("Method:", "unpenalized" if fitted.is_refit else options.method),
         ("Lambda:", f"0 (terms from {fitted.lam:.4g})" if fitted.is_refit else f"{fitted.lam:.6g}"),
@@ -79,7 +78,7 @@ def _what_it_found(fitted: Fitted, rsquared: float) -> Pairs:
         value = error = np.nan  # It was the penalised coefficients that were scored.
     score = "n/a" if np.isnan(value) else f"{value:.5g}"
     score = f"{value:.4g} (se {error:.2g})" if np.isfinite(error) else score
-    explained = "R-squared:" if fitted.options.family == "gaussian" else "R-squared (deviance):"
+    explained = "R-squared:" if fitted.family.is_quadratic else "R-squared (deviance):"
     used, offered = len(model.variables_of(terms)), len(model.symbols)
     scored = f"{fitted.score_name}:", score
     if sample.automatic:
@@ -115,7 +114,7 @@ def _notes(fitted: Fitted, found: Review) -> Iterator[str]:
     design, options, sample = fitted.design, fitted.options, fitted.sample
     if not found.is_centred:
         yield "The model has no constant, so R-squared is uncentred: it is measured from zero."
-    if options.family == "binomial":
+    if options.family.has_classes:
         zero, one = sample.encoding.classes or (0, 1)
         coding = f": {one!r} is coded 1, and {zero!r} 0" if sample.encoding.classes else ""
         name = sample.encoding.response.name

@@ -13,7 +13,7 @@ from scipy import linalg
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
 from hierlasso.errors import ArgumentError, DataError, listing, warn
-from hierlasso.model.families import FAMILIES
+from hierlasso.families import Family
 from hierlasso.surface import multistart
 from hierlasso.surface.aliases import Alias, ambiguity
 from hierlasso.surface.box import Box
@@ -99,7 +99,8 @@ def find_optimum(
     fixed: Any,
 ) -> Optimum:
     """Search a box for the largest or least mean, or for a given one."""
-    family, goal = FAMILIES[surface.encoding.family], _read_goal(goal, surface.encoding.family)
+    family = surface.encoding.family
+    goal = _read_goal(goal, family)
     identities = domain.identities if domain else Identities.of(None)
     box = Box(surface, bounds, fixed, identities)
     try:
@@ -142,7 +143,7 @@ def find_optimum(
         x=pd.Series(x, dtype=float if all(isinstance(v, float) for v in x.values()) else object),
         value=float(family.mean(eta)[0]),
         status=pd.Series({name: status[name] for name in x}, dtype=object),
-        hessian=_hessian(box, point, inner) * family.variance(eta)[0],
+        hessian=_hessian(box, point, inner) * family.slope(eta)[0],
         distance=distance,
         is_far=bool(distance > _FAR or is_outside or in_hole),
         _subject=surface.label + ", without the offset" * (box.offset != surface.encoding.offset),
@@ -165,20 +166,20 @@ def _warn_if_held(box: Box, x: dict[str, Any]) -> None:
             return
 
 
-def _read_goal(goal: Any, family: str) -> str | float:
+def _read_goal(goal: Any, family: Family) -> str | float:
     if isinstance(goal, str) and goal.lower() in _SIGNS:
         return goal.lower()
     if isinstance(goal, bool) or not pd.api.types.is_number(goal) or not np.isfinite(goal):
         raise ArgumentError(f"goal must be 'max', 'min' or a finite target value, not {goal!r}.")
-    if not np.isfinite(FAMILIES[family].link(float(goal))):
-        raise ArgumentError(f"The mean of a {family} model is never {goal!r}.")
+    if not np.isfinite(family.link(float(goal))):
+        raise ArgumentError(f"The mean of a {family.name} model is never {goal!r}.")
     return float(goal)
 
 
 def _search(box: Box, goal: str | float, points: Floats, values: Floats) -> Floats:
     if isinstance(goal, str):
         return multistart.highest(box, _SIGNS[goal], points, values)
-    family = FAMILIES[box.surface.encoding.family]
+    family = box.surface.encoding.family
     level = family.link(goal)
     if not values.min() <= level <= values.max():
         end = multistart.highest(box, np.sign(level - values[0]), points, values)[:, None]

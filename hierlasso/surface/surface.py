@@ -15,7 +15,6 @@ from hierlasso.data.reading import Reading
 from hierlasso.data.rows import Rows
 from hierlasso.design.working import Design
 from hierlasso.errors import one_of, warn
-from hierlasso.model.families import FAMILIES
 from hierlasso.model.terms import degrees
 
 
@@ -36,7 +35,7 @@ class Surface:
     def on_rows(self, rows: Rows, which: str) -> Floats:
         """The mean or the linear predictor for each row."""
         which, values = one_of("which", which, "mean", "linear"), self.linear_predictor(rows)
-        return FAMILIES[self.encoding.family].mean(values) if which == "mean" else values
+        return self.encoding.family.mean(values) if which == "mean" else values
 
     def predict(
         self, new: Any, which: str, offset: Any, extrapolate: bool | None = None, warns: bool = True
@@ -63,9 +62,7 @@ class Surface:
     def label(self) -> str:
         """What the mean is of."""
         name, (_, one) = self.encoding.response.name, self.encoding.classes or (0, 1)
-        return (
-            f"fitted P({name} = {one})" if self.encoding.family == "binomial" else f"fitted {name}"
-        )
+        return f"fitted P({name} = {one})" if self.encoding.family.has_classes else f"fitted {name}"
 
     def columns(self) -> list[str]:
         """The data's columns that the kept terms use."""

@@ -87,7 +87,7 @@ class _Learner:
     ) -> ElasticNet:
         """Weigh the candidates on all the rows."""
         design, response, steps = datafit.design, self._response, self._is_large * _LATER_STEPS
-        if response.family == "gaussian":
+        if response.family.is_quadratic:
             moments = response.standardise(datafit.moments(np.arange(len(design.model))))
             likelihood = WeightSpace(self._dictionary, design, moments, self._count)
             if steps:
@@ -116,7 +116,7 @@ class _Learner:
     ) -> Mode:
         """Maximise. Every few steps, a likelihood is linearised afresh where the fit then is."""
         response, eta = self._response, self._response.start(rows)
-        is_linear = response.family == "gaussian"
+        is_linear = response.family.is_quadratic
         for turn in range(1 if is_linear else _ROUNDS):
             working = response.linearise(rows, eta)
             evaluated = likelihood(working)
@@ -142,7 +142,7 @@ class _Learner:
         """The terms that all the rows together might be able to see."""
         response, rows = self._response, self._rows
         information = response.linearise(rows, response.start(rows)).weights.sum() / self._share
-        most = MOST_TERMS if response.family == "gaussian" else MOST_LIKELIHOOD_TERMS
+        most = MOST_TERMS if response.family.is_quadratic else MOST_LIKELIHOOD_TERMS
         most = MOST_PAPER_TERMS if self._options.method in PAPER_METHODS else most
         least = hyper.x[NOISE] - np.log(_VISIBLE * information)
         return self._dictionary.design(hyper, self._dictionary.candidates(hyper, least, most))

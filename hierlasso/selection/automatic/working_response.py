@@ -11,14 +11,14 @@ import numpy as np
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Profile, Rows
 from hierlasso.datafits.moments import Moments
-from hierlasso.model.families import FAMILIES
+from hierlasso.families import Family
 from hierlasso.selection.automatic.prior import LEAST_NOISE
 from hierlasso.selection.automatic.weight_space import ElasticNet
 
 _LONGEST_MOVE = 3.0  # Of a linear predictor, in one round.
 
 
-def merge_copies(rows: Rows, profile: Profile, family: str) -> tuple[Rows, Floats]:
+def merge_copies(rows: Rows, profile: Profile, family: Family) -> tuple[Rows, Floats]:
     """The distinct rows in their first order, and the number of observations that each stands for.
 
     Where the response hardly ever repeats, equal rows are copies and not replicates. They add
@@ -30,7 +30,7 @@ def merge_copies(rows: Rows, profile: Profile, family: str) -> tuple[Rows, Float
     order = np.argsort(first)
     weights = np.bincount(group, rows.weights)[order].astype(float)
     distinct = replace(rows.take(first[order]), weights=weights)
-    if family == "binomial" or 4 * len(np.unique(rows.y)) > len(distinct):
+    if family.has_classes or 4 * len(np.unique(rows.y)) > len(distinct):
         return distinct, np.ones(len(distinct))
     return distinct, weights if profile.counted else np.bincount(group)[order].astype(float)
 
@@ -39,39 +39,36 @@ def merge_copies(rows: Rows, profile: Profile, family: str) -> tuple[Rows, Float
 class WorkingResponse:
     """The standard scale: ``(y − center) / scale``, and weights in units of ``weight``."""
 
-    family: str
+    family: Family
     center: float
     scale: float
     weight: float
     noise: tuple[float, float]  # Bounds on its log variance.
 
     @classmethod
-    def of(cls, rows: Rows, count: float, profile: Profile, family: str) -> "WorkingResponse":
+    def of(cls, rows: Rows, count: float, profile: Profile, family: Family) -> "WorkingResponse":
         """Learn the scale from some rows, which stand for ``count`` observations."""
-        center = FAMILIES[family].rough_intercept(rows.y, rows.weights, rows.offset)
-        if family == "gaussian":
+        center = family.rough_intercept(rows.y, rows.weights, rows.offset)
+        if family.is_quadratic:
             variance = np.average(np.square(rows.y - rows.offset - center), weights=rows.weights)
             scale = float(np.sqrt(variance)) if variance > (1e-14 * center) ** 2 else abs(center)
             return cls(
                 family, center, scale or 1.0, rows.weights.sum() / count, (LEAST_NOISE, 10.0)
             )
         # Counts and proportions may vary more than their family says. Single trials cannot.
-        is_binary = family == "binomial" and bool(np.isin(rows.y, (0.0, 1.0)).all())
         weight = 1.0 if profile.counted else profile.weight / profile.n_rows
-        return cls(family, center, 1.0, weight, (0.0, 0.0 if is_binary else 30.0))
+        return cls(family, center, 1.0, weight, (0.0, 0.0 if family.is_binary(rows.y) else 30.0))
 
     def start(self, rows: Rows) -> Floats:
         """A first linear predictor on the standard scale."""
-        if self.family != "poisson":
-            return np.zeros(len(rows))
-        return np.log((rows.y * np.exp(-self.center - rows.offset) + 1.0) / 2.0)
+        return self.family.start(rows.y, self.center + rows.offset)
 
     def linearise(self, rows: Rows, eta: Floats) -> Rows:
         """The working response and weights at a linear predictor. Least squares ignores it."""
-        family, whole = FAMILIES[self.family], self.center + self.scale * eta + rows.offset
-        variance = family.variance(whole).clip(1e-10)
-        y = eta + (rows.y - family.mean(whole)) / (variance * self.scale)
-        return Rows(rows.variables, y, rows.weights * variance / self.weight, np.zeros(len(rows)))
+        whole = self.center + self.scale * eta + rows.offset
+        weights = self.family.information(whole).clip(1e-10)
+        y = eta + self.family.score(rows.y, whole) / (weights * self.scale)
+        return Rows(rows.variables, y, rows.weights * weights / self.weight, np.zeros(len(rows)))
 
     def move(self, eta: Floats, target: Floats) -> Floats:
         """A step towards a new linear predictor, short enough not to overshoot wildly."""
