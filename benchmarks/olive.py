@@ -83,7 +83,7 @@ def against_lasso_path():
 
     def solver_only():
         solver = problem.datafit.solver(problem.hierarchy, "relaxed", np.zeros(1, np.int8))
-        return [solver.solve(lam * problem.factors, Budget()) for lam in lambdas]
+        return [solver.solve(lam * problem.penalty.factors, Budget()) for lam in lambdas]
 
     ours, theirs = seconds(
         solver_only, lambda: lasso_path(X, y, alphas=lambdas / len(y)), repeats=15

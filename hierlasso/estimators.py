@@ -129,7 +129,7 @@ class _HierLasso(BaseEstimator):
         """The names of the candidate terms."""
         check_is_fitted(self)
         fitted = self.results_._fitted
-        return (fitted.design if fitted.sample.automatic else fitted.sample).model.terms
+        return (fitted.design if fitted.specification.is_adaptive else fitted.sample).model.terms
 
     @property
     def coef_(self) -> Floats:

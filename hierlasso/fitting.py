@@ -11,9 +11,9 @@ from hierlasso.data.dataset import Dataset, Frame
 from hierlasso.data.sample import Request
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.hierarchy import Weight
-from hierlasso.options import for_automatic, read_options, unused_options
+from hierlasso.options import read_options, unused_options, with_defaults
 from hierlasso.results.facade import Results, with_warnings
-from hierlasso.selection.pipeline import select_model
+from hierlasso.selection.pipeline import kind_of, select_model
 
 
 def fit(
@@ -186,9 +186,12 @@ def fit(
         validation=validation,
     )
     dataset = _open(request, data)
-    if dataset.sample.automatic:
-        options = for_automatic(options, method, select, cv)
-    notes = (*dataset.sample.notes, *unused_options(options, select, dataset.sample))
+    kind = kind_of(dataset.sample)
+    options = with_defaults(options, kind, method, select, cv)
+    notes = (
+        *dataset.sample.notes,
+        *unused_options(options, select, dataset.sample, kind.is_adaptive),
+    )
     dataset.sample = replace(dataset.sample, notes=notes)
     return with_warnings(Fitted.chosen(dataset.sample, options, select_model(dataset, options)))
 

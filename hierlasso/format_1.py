@@ -24,6 +24,7 @@ from hierlasso.model.monomials import MonomialModel
 from hierlasso.results import facade, paths
 from hierlasso.selection import choice, problem
 from hierlasso.selection.choice import Choice
+from hierlasso.selection.specification import Penalty, Specification
 from hierlasso.summary.report import Report
 
 
@@ -34,11 +35,12 @@ class RowRoute(RowDatafit):
 
 class Problem(problem.Problem):
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, datafit=state["route"])
+        specification = Specification(state["route"].design, Penalty(state["factors"]))
+        vars(self).update(state, specification=specification, datafit=state["route"])
 
 
 def _upgrade(fitted: Fitted) -> Fitted:
-    model, factors = fitted.design.model, fitted.problem.factors
+    model, factors = fitted.design.model, fitted.problem.penalty.factors
     terms = np.flatnonzero(factors != 1.0)
     given = dict(zip(model.names(terms), factors[terms].tolist(), strict=True))
     family = FAMILIES[str(fitted.options.family)]

@@ -14,34 +14,39 @@ from hierlasso.errors import ArgumentError, UnusedOption, listing, one_of, warn
 from hierlasso.families import FAMILIES, Family
 from hierlasso.model.hierarchy import Weight, read_hierarchy, read_weight
 from hierlasso.selection.settings import MAX_LAMBDAS, Options, is_number, read_lambdas, whole
+from hierlasso.selection.specification import Specification
 from hierlasso.solver.interface import PAPER_METHODS
 
 _FOLDS, _LAMBDAS = 10, 60  # The defaults.
 
 
-def for_automatic(options: Options, method: object, select: object, cv: object) -> Options:
-    """The options with the defaults of an automatic model, where the caller stated nothing."""
+def with_defaults(
+    options: Options, kind: type[Specification], method: object, select: object, cv: object
+) -> Options:
+    """The options with the defaults of a kind of model, where the caller stated nothing."""
     if method is None:
-        options = replace(options, method="relaxed")
+        options = replace(options, method=kind.default_method)
     has_one_choice = options.lambdas is None and len(options.ws) == 1
     asks_for_scores = select is not None or not _is_default(cv) or options.score == "refit"
     if options.select == "cv" and has_one_choice and not asks_for_scores:
-        options = replace(options, select="evidence")
+        options = replace(options, select=kind.default_select)
     return options
 
 
-def unused_options(options: Options, select: object, sample: Sample) -> list[str]:
+def unused_options(
+    options: Options, select: object, sample: Sample, is_adaptive: bool
+) -> list[str]:
     """A note for each option that was stated and has nothing to act on.
 
     Released programs pass such options, so none is an error. Those that the caller's own other
     choices do not explain are warnings too.
     """
-    refused, is_automatic = [], sample.automatic is not None
-    if is_automatic and options.standardize != "terms":
+    refused = []
+    if is_adaptive and options.standardize != "terms":
         refused.append("standardize is not used: an automatic model has a scale of its own.")
     if options.max_nodes and options.method != "exact":
         refused.append(f"max_nodes is not used: method={options.method!r} has no such search.")
-    for note in refused if is_automatic else ():
+    for note in refused if is_adaptive else ():
         warn(note, UnusedOption)
     has_lam, is_chosen = options.lambdas is not None, options.select is not None
     idle: dict[str, dict[str, object]] = {

@@ -22,4 +22,4 @@ class AbsentDatafit:
     design: Design
 
     solver = refit = least_misfit = products_with = gradient = deviances = moments = like = refuse
-    weight = lengths = property(refuse)
+    family = weight = lengths = property(refuse)

@@ -39,6 +39,7 @@ class MomentDatafit:
     held: Moments
     is_fold: bool = False
     recount: Recount | None = None  # For sums of squares that the moments cannot resolve.
+    family = GAUSSIAN
 
     @classmethod
     def of(cls, design: Design, held: Moments, rows: Rows | None) -> "MomentDatafit":

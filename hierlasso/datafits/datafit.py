@@ -37,6 +37,10 @@ class Datafit(Protocol):
         """The working scale."""
 
     @property
+    def family(self) -> Family:
+        """The distribution of the response."""
+
+    @property
     def weight(self) -> float:
         """The sum of the rows' weights."""
 

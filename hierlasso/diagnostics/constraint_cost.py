@@ -36,7 +36,7 @@ def _behind_relaxation(fitted: Fitted) -> str | None:
     options, sample, datafit = fitted.options, fitted.sample, fitted.problem.datafit
     p, n, null = len(fitted.design.model), sample.profile.size, fitted.choice.null_deviance
     is_exact = options.method == "exact" and options.hierarchy and options.family.is_quadratic
-    is_cheap = not (sample.automatic or options.reserve or p > _MOST_TERMS)
+    is_cheap = not (fitted.specification.is_adaptive or options.reserve or p > _MOST_TERMS)
     if not (is_exact and is_cheap and sample.rows and len(fitted.model.edge_indices()[0])):
         return None
     is_designed = has_few_levels(sample.rows, 7)
@@ -83,7 +83,7 @@ def _ruin(fitted: Fitted) -> str | None:
         method = "exact" if problem.method in PAPER_METHODS else problem.method
         looser, workers = replace(problem, hierarchy=hierarchy, method=method), Workers()
         budget = Budget(work=CHOSEN_WORK / 50, prove=False)
-        mended = looser.solver(workers).solve(fitted.lam * problem.factors, budget)
+        mended = looser.solver(workers).solve(fitted.lam * problem.penalty.factors, budget)
         (deviance,) = problem.datafit.deviances([mended])
         if own - deviance > 0.8 * (own - refitted):
             model = fitted.model

@@ -21,10 +21,10 @@ def doubts(fitted: Fitted) -> list[str]:
     """The doubts about the model at one λ."""
     if fitted.is_refit:
         return _about_refit(fitted)
-    is_automatic = fitted.sample.automatic is not None  # Its ridge keeps separation harmless.
-    found = [(None if is_automatic else _separation(fitted)) or _no_proof(fitted)]
-    found += [None if is_automatic else _saturation(fitted), _not_as_scored(fitted)]
-    if not is_automatic or fitted.options.method != "relaxed":
+    is_sparse = fitted.specification.is_sparse  # A ridge keeps separation harmless.
+    found = [(_separation(fitted) if is_sparse else None) or _no_proof(fitted)]
+    found += [_saturation(fitted) if is_sparse else None, _not_as_scored(fitted)]
+    if is_sparse or fitted.options.method != "relaxed":
         found.append(cost_of_constraints(fitted, may_select=not any(found[1:])))
     return [doubt for doubt in found if doubt]
 
@@ -102,7 +102,7 @@ def _no_proof(fitted: Fitted) -> str | None:
         return None
     solution, null = fitted.solution, fitted.choice.null_deviance
     is_slight = solution.gap < 1e-4 or solution.gap * solution.objective < 1e-8 * null
-    if fitted.sample.automatic and solution.finished and is_slight:
+    if solution.finished and is_slight and not fitted.specification.is_sparse:
         return None  # Rounding, in a fit without noise. The status shows it, and nothing mends it.
     return (
         f"The model at lam={fitted.lam:.4g} is not proved optimal: its objective may be up to "

@@ -19,13 +19,13 @@ def review(fitted: Fitted) -> Review:
     """The stored review, or a new one."""
     if fitted.review:
         return fitted.review
-    sample, n = fitted.sample, fitted.sample.profile.size
+    sample, n, is_sparse = fitted.sample, fitted.sample.profile.size, fitted.specification.is_sparse
     found = Review(fitted.rsquared(), fitted.is_centred, fitted.solution, [], doubts(fitted))
     found = found._replace(aliases=fitted.aliases)
     has_pure_error = fitted.family.is_quadratic and sample.rows is not None
     n_settings = settings(fitted.rows).max() + 1 if has_pure_error else n
     is_replicated = n - n_settings >= (1 if n <= _SMALL else 0.25 * n)  # Not by mere chance.
-    if sample.automatic and not (is_replicated and len(fitted.solution.terms) + 1 < n_settings):
+    if not (is_sparse or (is_replicated and len(fitted.solution.terms) + 1 < n_settings)):
         # Its summary shows no refit, which would be dear.
         return found._replace(refit=fitted.solution._replace(objective=np.nan))
     working = WorkingRefit.of(fitted)
@@ -33,7 +33,7 @@ def review(fitted: Fitted) -> Review:
     return found._replace(
         refit=refit,
         refit_rsquared=fitted.with_solution(refit).rsquared(),
-        caveats=[] if sample.automatic else working.caveats,
+        caveats=working.caveats if is_sparse else [],
         lack_of_fit=split_residuals(fitted, working) if is_replicated else None,
     )
 
@@ -45,7 +45,7 @@ def without_rows(fitted: Fitted) -> Fitted:
     sample, found = replace(sample, profile=profile, observed=None), review(fitted)
     if fitted.sample.observed:
         found = found._replace(domain=fitted.domain)
-    problem = replace(fitted.problem, datafit=AbsentDatafit(fitted.design), rows=None, levels=None)
+    problem = replace(fitted.problem, datafit=AbsentDatafit(fitted.design), rows=None)
     path = fitted.choice.path
     path = ScoredPath.of(problem, path.lambdas, path.solutions, path.scores, path.errors)
     choice = replace(fitted.choice, path=path, reserve=None)

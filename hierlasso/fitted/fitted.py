@@ -24,6 +24,7 @@ from hierlasso.selection.choice import Choice
 from hierlasso.selection.problem import CHOSEN_WORK, Problem, Start, null_deviance
 from hierlasso.selection.reserve import HeldRows
 from hierlasso.selection.settings import Options
+from hierlasso.selection.specification import Specification
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import Solution
 from hierlasso.surface.aliases import EXACT, Alias, ambiguity
@@ -114,7 +115,7 @@ class Fitted:
 
     def find_aliases(self, threshold: float) -> list[Alias]:
         """The candidates that are correlated at least so much with a kept term."""
-        n, whole = self.sample.profile.size, self.problem.nodes is not None
+        n, whole = self.sample.profile.size, self.problem.penalty.nodes is not None
         return find_aliases(self.surface, self.datafit, n, whole, threshold)
 
     @property
@@ -129,6 +130,11 @@ class Fitted:
         return datafit.like(self.rows) if self.choice.reserve else datafit
 
     @property
+    def specification(self) -> Specification:
+        """The candidates and their penalty."""
+        return self.problem.specification
+
+    @property
     def family(self) -> Family:
         """The distribution of the response."""
         return self.sample.encoding.family
@@ -136,7 +142,7 @@ class Fitted:
     @property
     def design(self) -> Design:
         """The working scale."""
-        return self.problem.datafit.design
+        return self.specification.design
 
     @property
     def optimal(self) -> bool:
@@ -153,7 +159,7 @@ class Fitted:
         """What the selection measured."""
         loss = "MSE" if self.options.family.is_quadratic else "deviance"
         if self.options.needs_folds:  # An automatic model's penalties have seen the test rows.
-            return f"Optimistic CV {loss}" if self.sample.automatic else f"CV {loss}"
+            return f"Optimistic CV {loss}" if self.specification.is_adaptive else f"CV {loss}"
         names = {"aicc": "AICc", "bic": "BIC", "validation": f"Validation {loss}"}
         return names.get(self.options.select or "", "Score")
 

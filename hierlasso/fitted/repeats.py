@@ -40,7 +40,7 @@ def fit_again(fitted: Fitted, places: Ints, **changes: Any) -> Fitted:
     if not fitted.was_chosen:
         ws = (fitted.problem.hierarchy.w,)
         options = replace(options, lambdas=np.array([fitted.lam]), select=None, ws=ws)
-    if options.lambdas is not None and not sample.automatic:  # λ grows with the rows.
+    if options.lambdas is not None and not fitted.specification.is_adaptive:  # λ grows with n.
         share = part.profile.weight / sample.profile.weight
         options = replace(options, lambdas=share * options.lambdas)
     again = Fitted.chosen(part, options, select_model(Frame(part), options))

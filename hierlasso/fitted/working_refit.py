@@ -38,7 +38,7 @@ class WorkingRefit:
     def of(cls, fitted: Fitted) -> "WorkingRefit":
         """Fit the selected terms."""
         terms, design, rows = fitted.surface.kept()[0], fitted.design, fitted.sample.rows
-        terms = _without_spare_levels(fitted, terms) if fitted.sample.automatic else terms
+        terms = terms if fitted.specification.is_sparse else _without_spare_levels(fitted, terms)
         if not len(terms) and not design.intercept:
             return cls(terms, np.empty(0), np.empty((0, 0)), 0, [])
         if not fitted.family.is_quadratic:

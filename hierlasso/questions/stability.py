@@ -37,7 +37,7 @@ def _telling_terms(fitted: Fitted) -> list[str]:
     (deviance,), whole = datafit.deviances([solution]), solution.theta @ scatter @ solution.theta
     noise = deviance / max(n - len(terms), n / 2) if family.is_quadratic else 1.0
     told = terms[explained > max(np.log(n) * noise, _NEGLIGIBLE * whole)]
-    nodes = fitted.problem.nodes
+    nodes = fitted.problem.penalty.nodes
     return fitted.model.names(np.unique(nodes.of_term[told]) if nodes else told)
 
 
@@ -46,7 +46,7 @@ def stability(fitted: Fitted, n: int) -> pd.Series:
     n, _ = whole("n", n, 1, MAX_HALVES), fitted.rows
     random = np.random.default_rng([fitted.options.seed, 0x57AB])
     halves = [half for _ in range(0, n, 2) for half in draw(fitted.sample, 0.5, random)]
-    keeps = _telling_terms if fitted.sample.automatic else Fitted.selected
+    keeps = Fitted.selected if fitted.specification.is_sparse else _telling_terms
     kept = [name for names in repeat(fitted, halves[:n], keeps) for name in names]
     names = list(dict.fromkeys([*fitted.model.terms, *kept]))
     return (

@@ -103,7 +103,7 @@ class Trial:
 
     def _classical(self) -> str:
         call = "refit().get_prediction(new).summary_frame() gives the classical interval"
-        if self._fitted.sample.automatic:
+        if not self._fitted.specification.is_sparse:
             call = f"state the terms, as in poly(., degree=2): then {call}"
         return f"{call}{'' if self._family.is_quadratic else ' of the mean'}, which"
 

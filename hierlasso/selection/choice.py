@@ -111,7 +111,7 @@ def choose(
             _warn_of_later_dip(lambdas, *whole.scores(i), walked.done(i))
         return scored(whole, i).known
 
-    if options.select == "evidence":  # The marginal likelihood has set the prices already.
+    if options.select == "evidence":  # The marginal likelihood has set the penalty already.
         place = int(np.argmax(lambdas == 1.0))
         on_the_way = lambdas[place % 3 : place : 3]  # That is faster than a cold start.
         task = partial(problems[0].solve_from, None, 1.0, CHOSEN_WORK, workers, on_the_way)
@@ -119,11 +119,10 @@ def choose(
         path = ScoredPath(problems[0], lambdas, {place: Entry(solution)}, partial(rest, 0))
         return Choice(path, place, 0, null)
 
-    is_plain = (
-        options.lambdas is None and options.score == "penalized" and problems[0].ridge is None
-    )
+    is_sparse = problems[0].specification.is_sparse
+    is_plain = options.lambdas is None and options.score == "penalized" and is_sparse
     # Whole factors bring so many coefficients that the rest of a large path is left out for good.
-    is_cut = is_plain and problems[0].nodes is not None and options.lambda_min_ratio is None
+    is_cut = is_plain and problems[0].penalty.nodes is not None and options.lambda_min_ratio is None
     walked.start(splits, is_cut or (is_plain and has_folds and split_again is not None))
     paths = [scored(walked, i) for i in range(len(problems))]
     # A further search may change the chosen solution, and with it the choice.

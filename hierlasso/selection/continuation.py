@@ -43,7 +43,7 @@ class Continuation:
             share = max(share, float(self.limits.nodes > 1 or self.done % 4 == 0))
             budget = self.limits._replace(nodes=nodes, work=share)
             lam, start = lambdas[self.done], self.last and Start(lambdas[self.done - 1], self.last)
-            self.last = found = solver.solve(lam * problem.factors, budget)
+            self.last = found = solver.solve(lam * problem.penalty.factors, budget)
             if found.cancels:
                 self.last = problem.safeguard(found, lam, start, budget, workers)
                 solver = solver if self.last is found else None

@@ -1,7 +1,7 @@
 """The criterion for every λ, and the search's budget."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,10 +12,9 @@ from hierlasso.data.rows import Rows
 from hierlasso.datafits.by_rows import MOST_TERMS
 from hierlasso.datafits.datafit import NO_TERMS, Datafit
 from hierlasso.datafits.dependence import unpenalised_bound
-from hierlasso.datafits.levels import LevelHierarchy, Levels, LevelSolver
-from hierlasso.design.nodes import Nodes
+from hierlasso.datafits.levels import LevelHierarchy, LevelSolver
 from hierlasso.model.hierarchy import Hierarchy
-from hierlasso.selection.settings import Options
+from hierlasso.selection.specification import Penalty, Specification
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import Budget, PathSolver, Solution
 
@@ -38,45 +37,49 @@ class Start(NamedTuple):
 class Problem:
     """What is minimised, and by which method."""
 
+    specification: Specification
     datafit: Datafit
-    hierarchy: Hierarchy
+    hierarchy: Hierarchy  # With whole factors, that of their nodes.
     method: str
-    factors: Floats  # Per term, of λ.
     max_nodes: int | None
-    rows: Rows | None = None  # If they are in memory, and the criterion is least squares.
-    ridge: Floats | None = None  # An automatic model's criterion has ½Σ ridge·θ² too.
-    nodes: Nodes | None = None  # With whole factors. The hierarchy and the factors are then theirs.
-    levels: Levels | None = None
+    rows: Rows | None = None  # If they are in memory.
 
-    def solver(self, workers: Workers, start: Solution | None = None) -> PathSolver:
-        """A solver, which the exact method starts from a solution at any λ."""
-        if levels := self.levels:
+    @property
+    def penalty(self) -> Penalty:
+        """That of the specification."""
+        return self.specification.penalty
+
+    def solver(
+        self, workers: Workers, start: Solution | None = None, trace: Floats | None = None
+    ) -> PathSolver:
+        """A solver, which the exact method starts from a solution at any λ. It may add a ridge."""
+        _, ridge, _, levels = self.penalty
+        ridge = ridge if trace is None else trace if ridge is None else ridge + trace
+        if levels:
             hierarchy = LevelHierarchy(self.hierarchy, levels.node)
-            ridge = None if self.ridge is None else levels.mix @ self.ridge
+            ridge = None if ridge is None else abs(levels.mix) @ ridge
             inner = self.datafit.solver(hierarchy, self.method, workers.stop, ridge, levels)
             solver: PathSolver = LevelSolver(inner, levels)
         else:
-            solver = self.datafit.solver(self.hierarchy, self.method, workers.stop, self.ridge)
+            solver = self.datafit.solver(self.hierarchy, self.method, workers.stop, ridge)
         if start is not None and self.method == "exact":
             solver.resume(start)
         return solver
 
     def by_node(self, solution: Solution) -> Solution:
         """A solution in the hierarchy's own terms. A whole factor has its magnitude as θ."""
-        if self.nodes is None or solution.sizes is None:
+        if self.penalty.nodes is None or solution.sizes is None:
             return solution
-        nodes = np.unique(self.nodes.of_term[solution.terms])
+        nodes = np.unique(self.penalty.nodes.of_term[solution.terms])
         return solution._replace(terms=nodes, theta=solution.sizes, sizes=None)
 
     def first_lambda(self) -> float:
         """Where the plain lasso starts."""
-        penalised, datafit = self.factors > 0.0, self.datafit
-        free = np.flatnonzero(~penalised)
-        gradient = datafit.gradient(
-            datafit.refit(self.nodes.terms_of(free) if self.nodes else free)
-        )
-        pulls = self.levels.pulls(gradient) if self.levels else np.abs(gradient)
-        return float(np.max(pulls[penalised] / self.factors[penalised], initial=0.0)) or 1.0
+        (factors, _, nodes, levels), datafit = self.penalty, self.datafit
+        free, penalised = np.flatnonzero(factors == 0.0), factors > 0.0
+        gradient = datafit.gradient(datafit.refit(nodes.terms_of(free) if nodes else free))
+        pulls = levels.pulls(gradient) if levels else np.abs(gradient)
+        return float(np.max(pulls[penalised] / factors[penalised], initial=0.0)) or 1.0
 
     def solve_from(
         self,
@@ -89,9 +92,9 @@ class Problem:
         """Solve at one λ, from the solution at that or another, or by way of some larger values."""
         solver = self.solver(workers, start.solution if start else None)
         for larger in by_way_of:
-            solver.solve(larger * self.factors, Budget(1, 0.0, prove=False))
+            solver.solve(larger * self.penalty.factors, Budget(1, 0.0, prove=False))
         budget = Budget(self.max_nodes) if self.max_nodes else Budget(work=work)
-        found = solver.solve(lam * self.factors, budget)
+        found = solver.solve(lam * self.penalty.factors, budget)
         if found.cancels:
             found = self.safeguard(found, lam, start, budget, workers)
         return self.audit([found])[0]
@@ -111,12 +114,11 @@ class Problem:
         with np.errstate(over="ignore", invalid="ignore"):
             values = [self._objective(rival) for rival in rivals]
         if not abs(values[0] - found.objective) < 1e-3 * values[0]:
-            trace = _RIDGE_TRACE * self.datafit.lengths**2
-            steady = replace(self, ridge=trace if self.ridge is None else self.ridge + trace)
-            rivals.append(steady.solver(workers).solve(lam * self.factors, budget))
+            steady = self.solver(workers, trace=_RIDGE_TRACE * self.datafit.lengths**2)
+            rivals.append(steady.solve(lam * self.penalty.factors, budget))
             values.append(self._objective(rivals[-1]))
         best = rivals[np.nanargmin(values)]
-        if self.nodes and best.sizes is None:
+        if self.penalty.nodes and best.sizes is None:
             best = best._replace(sizes=np.empty(0))
         search = {name: getattr(found, name) for name in ("lower_bound", "finished", "work")}
         return found if best is found else best._replace(objective=np.nanmin(values), **search)
@@ -140,7 +142,7 @@ class Problem:
         audited = []
         for solution, deviance in zip(solutions, self.datafit.deviances(solutions), strict=True):
             objective, bound = self._objective(solution, deviance), solution.lower_bound
-            if self.ridge is not None:
+            if not self.specification.is_sparse:
                 solution = self._with_parents(solution)
             elif solution.finished and bound < 0.5 * objective:
                 bound = max(bound, self._least_objective)
@@ -150,8 +152,9 @@ class Problem:
 
     def _objective(self, solution: Solution, deviance: float | None = None) -> float:
         deviance = self.datafit.deviances([solution])[0] if deviance is None else deviance
-        ridge = 0.0 if self.ridge is None else self.ridge[solution.terms] @ solution.theta**2
-        return float(0.5 * deviance + solution.penalty + 0.5 * ridge)
+        ridge = self.penalty.ridge
+        squares = 0.0 if ridge is None else ridge[solution.terms] @ solution.theta**2
+        return float(0.5 * deviance + solution.penalty + 0.5 * squares)
 
     def _with_parents(self, solution: Solution) -> Solution:
         """A relaxation pays for the parents of a kept term, even where their coefficient is 0."""
@@ -159,18 +162,18 @@ class Problem:
             return solution
         kept = self.by_node(solution)
         terms = self.hierarchy.with_ancestors(kept.terms)
-        if self.nodes:
+        if self.penalty.nodes:
             solution = solution._replace(sizes=_with_zeros(kept, terms))
-            terms = self.nodes.terms_of(terms)
+            terms = self.penalty.nodes.terms_of(terms)
         return solution._replace(terms=terms, theta=_with_zeros(solution, terms))
 
     @cached_property
     def _least_objective(self) -> float:
         """Without a penalty the solver cannot tell aliased terms from nearly aliased ones."""
-        if self.rows is not None:
+        if self.rows is not None and self.datafit.family.is_quadratic:
             return unpenalised_bound(self.datafit, self.rows)
         model = self.datafit.design.model
-        if self.nodes is None or len(model) > MOST_TERMS:
+        if self.penalty.nodes is None or len(model) > MOST_TERMS:
             return 0.0
         # The levels of whole factors are aliased, and their contrasts are not.
         free = self.datafit.solver(Hierarchy.on(model, None, None), "relaxed", np.zeros(1, np.int8))
@@ -191,18 +194,3 @@ def _unrefuted(bound: float, objective: float) -> float:
 def null_deviance(datafit: Datafit) -> float:
     """The deviance of the model without terms."""
     return float(datafit.deviances([datafit.refit(NO_TERMS)])[0])
-
-
-def lambda_grid(problem: Problem, options: Options, n: float) -> Floats:
-    """The values of λ: as given, or falling geometrically from where the plain lasso starts."""
-    if options.lambdas is not None:
-        return options.lambdas
-    largest, automatic = problem.first_lambda(), problem.ridge is not None
-    if automatic and not options.lambda_min_ratio:
-        # The prices are those that the data suggest, so the grid passes through 1.
-        below = [0.5, 0.25] if options.n_lambdas > 10 else []
-        above = np.geomspace(1.0, max(largest, 2.0), options.n_lambdas - len(below))
-        return np.append(above[::-1], below)
-    ratio = options.lambda_min_ratio or (1e-4 if n > len(problem.datafit.design.model) else 1e-2)
-    grid = largest * np.geomspace(1.0, ratio, options.n_lambdas)
-    return np.union1d(grid, [1.0])[::-1] if options.select == "evidence" else grid

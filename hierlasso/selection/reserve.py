@@ -62,7 +62,7 @@ class Fission:
 Reserve = HeldRows | Fission
 
 
-def set_aside(sample: Sample, options: Options) -> Reserve:
+def set_aside(sample: Sample, options: Options, is_adaptive: bool) -> Reserve:
     """Draw the reserve: by noise if its variance can be estimated, and otherwise by rows."""
     assert options.reserve
     if sample.rows is None:
@@ -70,7 +70,8 @@ def set_aside(sample: Sample, options: Options) -> Reserve:
     # A stream apart from that of the folds, and from any that made the data with the same seed.
     random = np.random.default_rng([options.seed, 0x5E5E])
     is_grouped = options.reserve_by is None and sample.given_folds  # Their errors may be related.
-    if options.reserve_by != "rows" and not is_grouped and (found := _noise_variance(sample)):
+    may_split = options.reserve_by != "rows" and not (is_grouped or is_adaptive)
+    if may_split and (found := _noise_variance(sample)):
         noise = random.normal(size=len(sample.rows)) * np.sqrt(found[0] / sample.rows.weights)
         return Fission(noise, *found)
     if options.reserve_by == "noise" and not sample.is_repeat:
@@ -90,8 +91,8 @@ def set_aside(sample: Sample, options: Options) -> Reserve:
 
 def _noise_variance(sample: Sample) -> tuple[float, float] | None:
     """The residual variance of all the candidates together, and its degrees of freedom."""
-    is_stated = sample.encoding.family.is_quadratic and not sample.automatic
-    if not is_stated or len(sample.model) > MOST_TERMS_BY_MOMENTS or sample.rows is None:
+    is_small = len(sample.model) <= MOST_TERMS_BY_MOMENTS
+    if not (sample.encoding.family.is_quadratic and is_small) or sample.rows is None:
         return None
     design = Design.learn(replace(sample, is_repeat=True), "variables")
     squares = all_moments(design, sample.rows).squares(design.intercept)

@@ -19,8 +19,10 @@ from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.hierarchy import Hierarchy, read_weight
 from hierlasso.plain import Fields, Plain, foreign_in, require, to_plain
 from hierlasso.selection.choice import Choice, ScoredPath
+from hierlasso.selection.pipeline import kind_of
 from hierlasso.selection.problem import Problem
 from hierlasso.selection.settings import Options
+from hierlasso.selection.specification import Penalty
 from hierlasso.storage import archive, fitting, observations, reading, reviews
 
 # A change to what is written needs a new number, and a reader for each old one. What format 2
@@ -75,6 +77,8 @@ def from_state(state: Plain) -> Fitted:
 def to_state(fitted: Fitted, for_file: bool = False) -> Plain:
     """The plain form of all that a model has."""
     sample, choice, path, problem = fitted.sample, fitted.choice, fitted.choice.path, fitted.problem
+    factors, ridge, nodes, levels = problem.penalty
+    is_learnt = fitted.specification.is_adaptive and not fitted.review
     return {
         "format": FORMAT,
         "encoding": reading.write_encoding(sample.encoding, for_file),
@@ -88,10 +92,10 @@ def to_state(fitted: Fitted, for_file: bool = False) -> Plain:
         "path": {
             "w": to_plain(problem.hierarchy.w),
             "weights": problem.hierarchy.weights,
-            "penalty_factors": problem.factors,
-            "ridge": problem.ridge,
-            "nodes": problem.nodes and fitting.write_model(problem.nodes.model),
-            "prices": problem.levels.prices if problem.levels and sample.automatic else None,
+            "penalty_factors": factors,
+            "ridge": ridge,
+            "nodes": nodes and fitting.write_model(nodes.model),
+            "prices": levels.prices if levels and is_learnt else None,
             "lambdas": path.lambdas,
             "solutions": fitting.write_solutions(path.solutions),
             "scores": path.scores,
@@ -130,7 +134,7 @@ def _read(fields: Fields, functions: reading.Functions) -> Fitted:
             seen = reserve.for_selection(sample, options)
         datafit = observations.read_datafit(part, seen, design)
     choice = replace(_read_choice(fields.part("path"), datafit, seen, options), reserve=reserve)
-    nodes, review = choice.path.problem.nodes, None
+    nodes, review = choice.path.problem.penalty.nodes, None
     (solution,) = fitting.read_solutions(fields.part("solution"), 1, p, nodes)
     if fields.has("review"):
         review = reviews.read_review(fields.part("review"), p, nodes, encoding)
@@ -181,7 +185,7 @@ def _read_choice(fields: Fields, datafit: Datafit, sample: Sample, options: Opti
     path = ScoredPath.of(
         problem,
         lambdas,
-        fitting.read_solutions(fields.part("solutions"), n, p, problem.nodes),
+        fitting.read_solutions(fields.part("solutions"), n, p, problem.penalty.nodes),
         fields.array("scores", "f", n),
         fields.array("errors", "f", n),
     )
@@ -201,18 +205,13 @@ def _read_problem(fields: Fields, datafit: Datafit, sample: Sample, options: Opt
     require((factors >= 0.0).all(), "penalty_factors")
     weights = fields.floats("weights", len(model), positive=True)
     ridge = fields.floats("ridge", len(terms)) if fields.has("ridge") else None
-    require((ridge is None) == (sample.automatic is None), "ridge")
-    if nodes and not isinstance(datafit, AbsentDatafit):
-        if sample.automatic:
-            levels = Levels.as_they_are(nodes, np.ones(len(terms)))
-            levels = replace(
-                levels,
-                prices=fields.floats("prices", len(levels.node)),
-            )
-        else:
-            levels = Levels.of(nodes, datafit, sample, factors)
-    rows = sample.rows if options.family.is_quadratic else None
+    require((ridge is None) == (kind := kind_of(sample)).is_sparse, "ridge")
+    if nodes and fields.has("prices"):
+        levels = Levels.as_they_are(nodes, np.ones(len(terms)))
+        levels = replace(levels, prices=fields.floats("prices", len(levels.node)))
+    elif nodes and not isinstance(datafit, AbsentDatafit):
+        levels = Levels.of(nodes, datafit, sample, factors)
+    specification = kind(datafit.design, Penalty(factors, ridge, nodes, levels))
     hierarchy = Hierarchy(model, options.hierarchy, w, weights)
-    return Problem(
-        datafit, hierarchy, options.method, factors, options.max_nodes, rows, ridge, nodes, levels
-    )
+    rest = options.method, options.max_nodes, sample.rows
+    return Problem(specification, datafit, hierarchy, *rest)

@@ -30,7 +30,9 @@ def summarise(fitted: Fitted) -> Report:
     """The summary of the model at one λ."""
     found = review(fitted)
     left, right = _how_it_was_fitted(fitted), _what_it_found(fitted, found.rsquared)
-    panels, legend = shape_panels(fitted) if fitted.sample.automatic else term_panels(fitted, found)
+    panels, legend = (
+        term_panels(fitted, found) if fitted.specification.is_sparse else shape_panels(fitted)
+    )
     notes = number_notes([*legend, *_notes(fitted, found), *found.caveats], WIDTH)
 
     header, beside = (_pairs_table(pairs) for pairs in (left, right))
@@ -81,7 +83,7 @@ def _what_it_found(fitted: Fitted, rsquared: float) -> Pairs:
     explained = "R-squared:" if fitted.family.is_quadratic else "R-squared (deviance):"
     used, offered = len(model.variables_of(terms)), len(model.symbols)
     scored = f"{fitted.score_name}:", score
-    if sample.automatic:
+    if not fitted.specification.is_sparse:
         used, offered = len(fitted.surface.columns()), len(sample.encoding.spans)
     if fitted.options.select == "evidence":
         scored = "Highest degree:", str(degrees(model.factors[terms]).max(initial=0))
@@ -163,7 +165,7 @@ def _aliases(fitted: Fitted, found: Review) -> Iterator[str]:
     if found.aliases is None and not fitted.review:
         yield "The model is too large to seek aliases unasked; aliases() does."
     named = [
-        alias for alias in found.aliases or [] if alias.is_rival or not fitted.sample.automatic
+        alias for alias in found.aliases or [] if alias.is_rival or fitted.specification.is_sparse
     ]
     chains: dict[str, list[str]] = {}
     near: dict[frozenset[str], str] = {}
@@ -191,7 +193,7 @@ def _broken_hierarchy(fitted: Fitted) -> Iterator[str]:
         return
     strong, weak = model.obeys(solution.terms)
     orphans = not (weak if fitted.options.hierarchy == "W" else strong)
-    if fitted.sample.automatic and not orphans:
+    if not (orphans or fitted.specification.is_sparse):
         return
     how = "a kept term lacks a parent" if orphans else "a term is too large for its parents"
     yield f"This relaxed fit breaks the hierarchy: {how}. method='exact' keeps it."

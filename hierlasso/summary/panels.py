@@ -47,7 +47,7 @@ class Panel(NamedTuple):
 
 def term_panels(fitted: Fitted, found: Review) -> tuple[list[Panel], list[str]]:
     """For stated terms: a row for each that is kept."""
-    design, solution, nodes = fitted.design, fitted.solution, fitted.problem.nodes
+    design, solution, nodes = fitted.design, fitted.solution, fitted.problem.penalty.nodes
     terms, values, intercepts = design.in_data_units(*stack([solution, found.refit]))
     theta = dict(zip(fitted.kept.terms.tolist(), fitted.kept.theta, strict=True))
     binding = set([] if fitted.is_refit else fitted.problem.hierarchy.binding(*fitted.kept[:2]))

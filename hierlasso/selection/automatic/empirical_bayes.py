@@ -10,12 +10,14 @@ from functools import partial
 
 import numpy as np
 
+from hierlasso.arrays import Floats
 from hierlasso.data.dataset import Dataset
 from hierlasso.data.observed import random_places
 from hierlasso.data.rows import Rows
 from hierlasso.datafits.by_moments import all_moments
 from hierlasso.datafits.by_rows import MOST_TERMS as MOST_LIKELIHOOD_TERMS
 from hierlasso.datafits.datafit import Datafit, Split
+from hierlasso.datafits.levels import Levels
 from hierlasso.datafits.opening import open_datafit
 from hierlasso.design.working import Design
 from hierlasso.selection.automatic.dictionary import Dictionary, check_size
@@ -25,6 +27,7 @@ from hierlasso.selection.automatic.prior import NOISE, Hyperparameters, Hyperpri
 from hierlasso.selection.automatic.weight_space import ElasticNet, WeightSpace
 from hierlasso.selection.automatic.working_response import WorkingResponse, merge_copies
 from hierlasso.selection.settings import Options
+from hierlasso.selection.specification import Opened, Penalty, Specification, stated_penalty
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import PAPER_METHODS
 
@@ -37,12 +40,35 @@ _ROUNDS = 8  # The most times that a likelihood is linearised.
 _VISIBLE = 55.0  # A candidate's variance is at least that of its estimate, over this.
 
 
-def learn(dataset: Dataset, options: Options) -> tuple[Datafit, list[Split], ElasticNet]:
-    """Choose the candidates, open their datafit, and weight their penalties."""
-    check_size(dataset.sample)
-    workers = Workers(1, options.progress)
-    learner = _Learner(dataset, options, workers)
-    return workers.run([learner.run], learner.n_steps, "shape")[0]
+class EmpiricalBayes(Specification):
+    """Terms that the data choose, under an adaptive elastic net."""
+
+    default_method, default_select = "relaxed", "evidence"
+    is_sparse, is_adaptive = False, True
+
+    @classmethod
+    def open(cls, dataset: Dataset, options: Options) -> Opened:
+        """Estimate the prior, list the terms that it favours, and weight their penalties."""
+        check_size(dataset.sample)
+        workers = Workers(1, options.progress)
+        learner = _Learner(dataset, options, workers)
+        ((datafit, splits, net),) = workers.run([learner.run], learner.n_steps, "shape")
+        factors, _, nodes, _ = stated_penalty(datafit.design, dataset.sample, options)
+        if nodes:
+            levels = Levels.as_they_are(nodes, net.lasso)
+            penalty = Penalty(factors, factors[nodes.of_term] * net.ridge, nodes, levels)
+        else:
+            penalty = Penalty(factors * net.lasso, factors * net.ridge)
+        return Opened(cls(datafit.design, penalty), datafit, splits)
+
+    def lambdas(self, largest: float, options: Options, n: float) -> Floats:
+        """A grid through λ = 1, where the penalty is the one that the data suggest."""
+        if options.lambda_min_ratio:
+            grid = super().lambdas(largest, options, n)
+            return np.union1d(grid, [1.0])[::-1] if options.select == "evidence" else grid
+        below = [0.5, 0.25] if options.n_lambdas > 10 else []
+        above = np.geomspace(1.0, max(largest, 2.0), options.n_lambdas - len(below))
+        return np.append(above[::-1], below)
 
 
 class _Learner:
