@@ -21,3 +21,9 @@ def spread(values: Floats, used: Bools) -> Floats:
 def has_gap(values: Any) -> Bools:
     """For each row of a column or a matrix, whether something is missing."""
     return np.asarray(np.asarray(pd.isna(values)).reshape(len(values), -1).any(axis=1))
+
+
+def cosines(gram: Floats) -> tuple[Floats, Floats]:
+    """The products of columns scaled to length one, and their lengths. Zeros stay as they are."""
+    norm = np.sqrt(np.where(np.diag(gram) > 0.0, np.diag(gram), 1.0))
+    return gram / np.outer(norm, norm), norm

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from hierlasso.fitted.goodness import variance_by_column
+
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.model_selection import GroupKFold, check_cv
@@ -141,7 +143,7 @@ class _HierLasso(BaseEstimator):
     def feature_importances_(self) -> Floats:
         """How much of the fit each column takes part in."""
         check_is_fitted(self)
-        variances = self.results_._fitted.variance_by_column()
+        variances = variance_by_column(self.results_._fitted)
         shares = np.array([variances.get(tidy_text(name), 0.0) for name in self._names()])
         return shares / (shares.sum() or 1.0)
 

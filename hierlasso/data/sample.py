@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hierlasso.arrays import Bools, Ints
+from hierlasso.arrays import Bools, Floats, Ints
 from hierlasso.data.encoding import OFFSET, WEIGHTS, Encoding, argument_source
 from hierlasso.data.expansion import expand, learn_predictors
 from hierlasso.data.folds import Fold
@@ -93,6 +93,12 @@ class Sample:
         if self.observed is None or self.profile.counted:
             return self.observed
         return replace(self.observed, weights=np.ones(len(self.observed.weights)))
+
+    @property
+    def counts(self) -> Floats | float:
+        """How many observations each row stands for."""
+        has_counts = self.encoding.weights and self.profile.counted
+        return self.rows.weights if has_counts and self.rows else 1.0
 
     def with_validation(self, request: Request) -> "Sample":
         """The sample with its validation rows."""

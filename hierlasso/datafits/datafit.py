@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy import linalg, sparse
 
-from hierlasso.arrays import Floats, Ints
+from hierlasso.arrays import Floats, Ints, cosines
 from hierlasso.data.rows import Rows
 from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
@@ -90,10 +90,9 @@ Split = Callable[[], tuple[Datafit, Datafit]]
 def least_squares(squares: Squares, terms: Ints) -> Solution:
     """The fit of all the columns of ``squares``; if they are dependent, the shortest one."""
     gram, linear, _, means = squares[:4]
-    norm = np.sqrt(np.where(np.diag(gram) > 0.0, np.diag(gram), 1.0))
+    correlation, norm = cosines(gram)
     theta, rank = np.zeros(len(terms)), 0
     if len(terms):
-        correlation = gram / np.outer(norm, norm)
         theta, _, rank, _ = linalg.lstsq(correlation, linear / norm, 1e-13, lapack_driver="gelsy")
     theta = theta / norm
     return Solution(terms, theta, float(means[-1] - means[:-1] @ theta), int(rank))

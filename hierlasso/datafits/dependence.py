@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from hierlasso.arrays import Floats, Ints
+from hierlasso.arrays import Floats, Ints, cosines
 from hierlasso.data.rows import Rows
 from hierlasso.datafits.datafit import Datafit
 from hierlasso.design.working import Design
@@ -40,9 +40,7 @@ def unpenalised_bound(datafit: Datafit, rows: Rows) -> float:
 
 
 def _correlation(gram: Floats) -> tuple[Floats, Floats]:
-    length = np.sqrt(np.diag(gram).clip(0.0))
-    unit = np.where(length > 0.0, length, 1.0)
-    return gram / np.outer(unit, unit), length
+    return cosines(gram)[0], np.sqrt(np.diag(gram).clip(0.0))
 
 
 def _exact_rank(design: Design, rows: Rows) -> int:

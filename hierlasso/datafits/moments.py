@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from hierlasso.arrays import Floats, Ints
+from hierlasso.arrays import Floats, Ints, cosines
 from hierlasso.data.rows import Rows
 from hierlasso.design.working import FLAT, Design
 from hierlasso.solver.interface import Squares
@@ -96,6 +96,12 @@ class Moments:
         if not intercept:
             products, means = products + self.weight * np.outer(means, means), 0.0 * means
         return Squares(products[:-1, :-1], products[-1, :-1], float(products[-1, -1]), means)
+
+    def with_constant(self, intercept: bool) -> tuple[Floats, Floats]:
+        """The cosines among the columns, after any column of ones, and their root mean squares."""
+        mean, first = np.append(1.0, self.mean[:-1]), int(not intercept)
+        gram = np.pad(self.scatter[:-1, :-1], (1, 0)) / self.weight + np.outer(mean, mean)
+        return cosines(gram[first:, first:])
 
     def squared_errors(self, thetas: Floats, intercepts: Floats) -> Floats:
         """The weighted residual sum of squares for each row of coefficients."""

@@ -31,7 +31,7 @@ class Nodes:
         own = [factors[name].source.name if name in factors else name for name in terms.variables]
         number = {name: i for i, name in enumerate(dict.fromkeys(own))}
         rows = np.array([*map(number.get, own), PAD], np.int32)[terms.as_typed(terms.factors)]
-        model = MonomialModel(list(number), rows, terms.orthogonal)
+        model = terms.alike(list(number), rows)
         place = np.array([*map(model.symbols.index, number), PAD], np.int32)
         of_term = algebra.find(algebra.tidy(place[rows]), model.factors)
         widths = np.array([*(own.count(name) for name in model.symbols), 1])

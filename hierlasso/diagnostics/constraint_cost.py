@@ -90,7 +90,7 @@ def _ruin(fitted: Fitted) -> str | None:
             return (
                 f"{HELD_BACK}: R-squared is {1 - own / null:.3f}, where a refit "
                 f"of the same terms has {1 - refitted / null:.3f}. Its constraints bind on "
-                f"{listing(model.names(model.in_order(binding)))}, and distort their "
+                f"{listing(model.listed(binding))}, and distort their "
                 f"coefficients. With {remedy}, R-squared at this lam is {1 - deviance / null:.3f}."
             )
     return None

@@ -116,7 +116,7 @@ def _obstacle(fitted: Fitted) -> str:
         return "The search reached its limit. Raise max_nodes to search further."
     model = fitted.design.model
     terms = np.arange(len(model)) if len(model) <= _MOST_COMPARED else fitted.solution.terms
-    dependent = model.names(model.in_order(nearly_dependent(fitted.problem.datafit, terms)))
+    dependent = model.listed(nearly_dependent(fitted.problem.datafit, terms))
     if not dependent:
         return (
             "At this penalty the coefficients could be so large that rounding error prevents a "

@@ -8,7 +8,8 @@ from scipy import special
 
 from hierlasso.data.copies import settings
 from hierlasso.errors import DataError, HierLassoError
-from hierlasso.fitted.fitted import Fitted, LackOfFit
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.review import LackOfFit
 from hierlasso.fitted.working_refit import WorkingRefit
 from hierlasso.solver.interface import Solution
 

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from hierlasso.arrays import Bools, Floats, Ints
+from hierlasso.arrays import Bools, Floats, Ints, cosines
 from hierlasso.data.rows import Rows
 from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
 from hierlasso.errors import HierLassoError
 from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.goodness import spans_constant
 from hierlasso.model.terms import degrees
 from hierlasso.solver.interface import Solution
 
@@ -104,8 +105,8 @@ def _least_squares(terms: Ints, root: Floats, tolerance: float) -> WorkingRefit:
 
 def _root(moments: Moments, intercept: bool) -> Floats:
     """A few rows with the same sums of products as the real ones."""
-    norm = np.sqrt(np.where(np.diag(moments.scatter) > 0.0, np.diag(moments.scatter), 1.0))
-    values, vectors = np.linalg.eigh(moments.scatter / np.outer(norm, norm))
+    correlation, norm = cosines(moments.scatter)
+    values, vectors = np.linalg.eigh(correlation)
     spread = np.sqrt(values.clip(0.0))[:, None] * vectors.T * norm
     location = np.sqrt(moments.weight) * np.append(1.0, moments.mean)
     return np.vstack([location, np.pad(spread, [(0, 0), (1, 0)])])[:, int(not intercept) :]
@@ -119,7 +120,7 @@ def glm_arguments(fitted: Fitted, terms: Ints) -> dict[str, Any]:
     weights = rows.weights if encoding.weights else None
     arguments = fitted.family.twin(rows.y, weights, fitted.sample.profile.counted)
     offset = rows.offset if encoding.offset else None
-    return arguments | {"hasconst": fitted.spans_constant(terms), "offset": offset}
+    return arguments | {"hasconst": spans_constant(fitted, terms), "offset": offset}
 
 
 def _maximum_likelihood(fitted: Fitted, terms: Ints) -> WorkingRefit:

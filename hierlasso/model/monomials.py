@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from hierlasso.arrays import Ints
+from hierlasso.arrays import Floats, Ints
 from hierlasso.errors import LISTED, listing
 from hierlasso.model import terms as algebra
 from hierlasso.model.terms import PAD
@@ -39,7 +40,8 @@ class MonomialModel:
 
     __module__ = "hierlasso"  # The name that pickles record.
 
-    orthogonal: tuple[str, ...] = ()  # The variables whose powers stand for Chebyshev polynomials.
+    orthogonal: tuple[str, ...] = ()  # The variables whose powers stand for a basis's functions,
+    letter = "T"  # and what those are called, before their degree.
 
     def __init__(
         self, variables: Sequence[str], factors: Ints, orthogonal: Collection[str] = ()
@@ -74,7 +76,7 @@ class MonomialModel:
         return hash((tuple(self.symbols), self.factors.tobytes()))
 
     def __getstate__(self) -> dict[str, Any]:
-        names = ("variables", "symbols", "factors", "orthogonal")
+        names = ("variables", "symbols", "factors", "orthogonal", "letter")
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -102,7 +104,7 @@ class MonomialModel:
         """The terms that divide no other term."""
         closed = self if self.is_strong else self.closure()
         childless = np.setdiff1d(np.arange(len(closed)), closed.parent_table)
-        return closed.names(closed.in_order(childless))
+        return closed.listed(childless)
 
     @property
     def is_strong(self) -> bool:
@@ -131,7 +133,13 @@ class MonomialModel:
 
     def with_factors(self, factors: Ints) -> "MonomialModel":
         """Another model in the same variables."""
-        return MonomialModel(self.variables, self.as_typed(factors), self.orthogonal)
+        return self.alike(self.variables, self.as_typed(factors))
+
+    def alike(self, variables: Sequence[str], factors: Ints) -> "MonomialModel":
+        """Another model whose powers are spelled as these are."""
+        model = MonomialModel(variables, factors, self.orthogonal)
+        model.letter = self.letter
+        return model
 
     @cached_property
     def runs(self) -> tuple[Ints, Ints]:
@@ -155,6 +163,16 @@ class MonomialModel:
     def names(self, terms: Ints, variables: Sequence[str] | None = None) -> list[str]:
         """The names of some terms, optionally with other names for `variables`."""
         return self._spell(self.factors[terms], variables or self.variables)
+
+    def listed(self, terms: Ints) -> list[str]:
+        """The names of some terms, in the order in which users see them."""
+        return self.listed(terms)
+
+    def spread(self, terms: Ints, values: Floats) -> pd.Series:
+        """Values of some terms, with zeros for all the others."""
+        whole = np.zeros(len(self))
+        whole[self.position[terms]] = values
+        return pd.Series(whole, self.terms)
 
     def spell_missing(self) -> str:
         """A short list of the parents that are not in the model."""
@@ -221,7 +239,7 @@ class MonomialModel:
     def _spell(self, factors: Ints, variables: Sequence[str]) -> list[str]:
         def raised(v: int, power: int) -> str:
             if self.variables[v] in self.orthogonal:
-                return f"T{power}({variables[v]})"
+                return f"{self.letter}{power}({variables[v]})"
             return variables[v] if power == 1 else f"{variables[v]}^{power}"
 
         def spell(row: list[int]) -> str:

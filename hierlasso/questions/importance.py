@@ -19,7 +19,7 @@ def shares_of(fitted: Fitted, inputs: Any) -> Shares:
     surface = fitted.surface
     marginals = read_marginals(inputs, surface.encoding.spans)
     observed = [name for name in surface.columns() if name not in marginals]
-    marginals = (fitted.domain.marginals if observed else {}) | marginals
+    marginals = (fitted.coverage.domain.marginals if observed else {}) | marginals
     try:
         shares = decompose(surface, marginals)
     except DataError as error:
@@ -27,11 +27,11 @@ def shares_of(fitted: Fitted, inputs: Any) -> Shares:
     total = shares.by_column().total
 
     def moves_them(rival: Surface) -> bool:
-        theirs = decompose(rival, fitted.domain.marginals | marginals).by_column().total
+        theirs = decompose(rival, fitted.coverage.domain.marginals | marginals).by_column().total
         return bool((theirs - total).abs().max() > 0.03)
 
-    if fitted.has_domain:
-        ambiguity("These indices depend", surface, fitted.aliases or [], moves_them)
+    if fitted.coverage.known_domain:
+        ambiguity("These indices depend", surface, fitted.coverage.aliases or [], moves_them)
     for name in surface.held_columns():
         span = surface.encoding.spans[name]
         if name not in observed and _leaves(marginals[name], span):
@@ -40,7 +40,7 @@ def shares_of(fitted: Fitted, inputs: Any) -> Shares:
                 f"{span.high:g}. Beyond that an automatic model is held flat, so the indices may "
                 "be far off. Add runs out there, or state the terms."
             )
-    if tied := [n for n in observed if n in fitted.domain.dependent and total[n] > 0.01]:
+    if tied := [n for n in observed if n in fitted.coverage.domain.dependent and total[n] > 0.01]:
         warn(
             f"Sobol indices take the columns to be independent, but others largely determine "
             f"{listing(tied)}. The indices then rest on combinations that do not occur, and can "

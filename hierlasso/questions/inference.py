@@ -99,12 +99,7 @@ def _within_groups(held: Fitted, working: WorkingRefit, contrasts: Floats) -> tu
 
 def _is_lost(held: Fitted, working: WorkingRefit, transform: Floats) -> Bools:
     """Which coefficients change along a direction that leaves the reserve's fit as it is."""
-    moments, first = held.datafit.moments(working.terms), int(not held.design.intercept)
-    mean = np.append(1.0, moments.mean[:-1])
-    gram = np.pad(moments.scatter[:-1, :-1], (1, 0)) / moments.weight + np.outer(mean, mean)
-    norm = np.sqrt(np.where(np.diag(gram) > 0.0, np.diag(gram), 1.0))[first:]
-    flat = np.linalg.eigh(gram[first:, first:] / np.outer(norm, norm))[1][
-        :, : -working.rank or None
-    ]
+    correlation, norm = held.datafit.moments(working.terms).with_constant(held.design.intercept)
+    flat = np.linalg.eigh(correlation)[1][:, : -working.rank or None]
     rows = transform / norm
     return np.linalg.norm(rows @ flat, axis=1) > 1e-6 * np.linalg.norm(rows, axis=1)

@@ -19,6 +19,10 @@ MAX_HALVES = 10_000
 _NEGLIGIBLE = 1e-3  # A share of the model's variance.
 
 
+def _kept_terms(fitted: Fitted) -> list[str]:
+    return fitted.model.listed(fitted.kept.terms)
+
+
 def _telling_terms(fitted: Fitted) -> list[str]:
     """The kept terms that, together with those that need them, explain more than noise would.
 
@@ -46,7 +50,7 @@ def stability(fitted: Fitted, n: int) -> pd.Series:
     n, _ = whole("n", n, 1, MAX_HALVES), fitted.rows
     random = np.random.default_rng([fitted.options.seed, 0x57AB])
     halves = [half for _ in range(0, n, 2) for half in draw(fitted.sample, 0.5, random)]
-    keeps = Fitted.selected if fitted.specification.is_sparse else _telling_terms
+    keeps = _kept_terms if fitted.specification.is_sparse else _telling_terms
     kept = [name for names in repeat(fitted, halves[:n], keeps) for name in names]
     names = list(dict.fromkeys([*fitted.model.terms, *kept]))
     return (

@@ -12,7 +12,9 @@ from hierlasso.arrays import Floats, Ints, spread
 from hierlasso.data.table import Table
 from hierlasso.errors import HierLassoError
 from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.prediction import own_rows
 from hierlasso.fitted.working_refit import WorkingRefit, working_exog
+from hierlasso.summary.report import describe_weights
 
 _IGNORES_SELECTION = (
     "The terms were selected by a lasso on the same data. The standard errors, p-values and "
@@ -74,7 +76,9 @@ class Bridge:
                 "The terms are not strongly hierarchical, so their variables stay centred."
             )
         if self.fitted.sample.encoding.weights:
-            notes.append(self.fitted.describe_weights())
+            notes.append(
+                describe_weights(self.fitted.sample.profile, self.fitted.options.weights_type)
+            )
         if self.working.is_condensed:
             notes.append("This refit was computed from moments, so it has no residual diagnostics.")
         return notes
@@ -91,7 +95,7 @@ class Bridge:
         """The working columns, offset and index of a table, a matrix, or the fitted rows."""
         fitted = self.fitted
         if exog is None:
-            rows = fitted.own_rows(offset)
+            rows = own_rows(fitted, offset)
             return working_exog(fitted.design, rows, self.terms), rows.offset, fitted.sample.index
         if _is_matrix(exog, transform):
             matrix = np.asarray(exog, float).reshape(-1, len(self.names))

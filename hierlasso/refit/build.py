@@ -7,6 +7,7 @@ import numpy as np
 
 from hierlasso.errors import HierLassoError
 from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.goodness import spans_constant
 from hierlasso.fitted.working_refit import WorkingRefit
 from hierlasso.refit.bridge import Bridge
 from hierlasso.refit.likelihood import likelihood_model
@@ -31,7 +32,7 @@ def refit(fitted: Fitted, owner: Callable[[Fitted], Any], state: dict[str, Any])
         model = squares_model(bridge, remains["tss"], remains["constant"])
     else:
         about_mean = fitted.datafit.moments(np.empty(0, int)).scatter[-1, -1]
-        model = squares_model(bridge, float(about_mean), fitted.spans_constant(working.terms))
+        model = squares_model(bridge, float(about_mean), spans_constant(fitted, working.terms))
     wrapped = model.fit()
     wrapped._results._restore(state.get("errors", {}))
     return wrapped

@@ -18,12 +18,12 @@ class SquaresInfluence(OLSInfluence):
     def __init__(self, bridge: Bridge) -> None:
         working, sample = bridge.working, bridge.fitted.sample
         assert working.root is not None
-        root = working.root / np.sqrt(np.reshape(bridge.fitted.counts, (-1, 1)))
+        root = working.root / np.sqrt(np.reshape(bridge.fitted.sample.counts, (-1, 1)))
         model = OLS(root[:, -1], pd.DataFrame(root[:, :-1], sample.index, bridge.names))
         model.pinv_wexog = working.covariance @ root[:, :-1].T
         model.rank, model.df_resid = working.rank, sample.profile.size - working.rank
         fit = OLSResults(model, working.params, working.covariance)
-        fit._cache["ssr"] = np.sum(bridge.fitted.counts * fit.resid**2)
+        fit._cache["ssr"] = np.sum(bridge.fitted.sample.counts * fit.resid**2)
         super().__init__(fit)
         self._bridge = bridge
 

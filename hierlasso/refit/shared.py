@@ -11,7 +11,7 @@ from patsy import DesignInfo
 from statsmodels.stats.contrast import t_test_pairwise
 
 from hierlasso.arrays import Floats
-from hierlasso.diagnostics.review import without_rows
+from hierlasso.diagnostics.reviewing import without_rows
 from hierlasso.errors import HierLassoError
 from hierlasso.refit.bridge import Bridge
 from hierlasso.refit.state import ERRORS, write_errors, write_remains

@@ -9,6 +9,7 @@ import pandas as pd
 from statsmodels.regression import linear_model as sm
 
 from hierlasso.arrays import Floats
+from hierlasso.fitted.prediction import own_rows
 from hierlasso.fitted.working_refit import MOST_ENTRIES, working_exog
 from hierlasso.refit.bridge import Bridge
 from hierlasso.refit.influence import SquaresInfluence
@@ -171,7 +172,7 @@ class OLSRefit(Refit, sm.OLSResults):
         bridge = self.model.bridge
         if exog is None:  # In blocks, since the rows may be too many for one matrix.
             surface = bridge.fitted.with_solution(bridge.working.solution).surface
-            values = surface.linear_predictor(bridge.fitted.own_rows(offset))
+            values = surface.linear_predictor(own_rows(bridge.fitted, offset))
             return pd.Series(values, bridge.fitted.sample.index)
         columns, offset, index = bridge.read(exog, transform, offset)
         values = columns @ self.twin.params + offset
@@ -235,7 +236,7 @@ def squares_model(bridge: Bridge, about_mean: float, has_constant: bool) -> Any:
         each.k_constant = int(has_constant)
     twin.pinv_wexog, twin.normalized_cov_params = working.pseudoinverse, working.covariance
     twin.profile, twin.about_mean = fitted.sample.profile, about_mean
-    twin.counts = 1.0 if working.is_condensed else fitted.counts
+    twin.counts = 1.0 if working.is_condensed else fitted.sample.counts
     model.pinv_wexog = bridge.transform @ working.pseudoinverse
     model.normalized_cov_params, model.twin = bridge.shown(working.covariance), twin
     model.attach(bridge)

@@ -85,9 +85,10 @@ class Questions:
         -------
         Optimum
         """
-        fitted = self._fitted
-        domain = fitted.domain if fitted.has_domain else None
-        return find_optimum(fitted.surface, domain, fitted.aliases or [], goal, bounds, fixed)
+        known = self._fitted.coverage
+        return find_optimum(
+            known.surface, known.known_domain, known.aliases or [], goal, bounds, fixed
+        )
 
     def aliases(self, threshold: float = 0.9) -> pd.DataFrame:
         """List the candidates that the rows cannot tell from a selected term.
@@ -106,8 +107,8 @@ class Questions:
         """
         if not (is_number(threshold) and 0 < threshold <= 1):
             raise ArgumentError(f"threshold must be above 0 and at most 1, not {threshold!r}.")
-        known = self._fitted.aliases if threshold >= NEAR else None
-        found = self._fitted.find_aliases(threshold) if known is None else known
+        known = self._fitted.coverage.aliases if threshold >= NEAR else None
+        found = self._fitted.coverage.find_aliases(threshold) if known is None else known
         rows = [alias[:3] for alias in found if abs(alias.correlation) >= threshold - 1e-9]
         frame = pd.DataFrame(rows, columns=["term", "alias", "correlation"])
         return frame.astype({"term": str, "alias": str, "correlation": float})

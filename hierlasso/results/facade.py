@@ -12,6 +12,9 @@ from hierlasso.arrays import Ints
 from hierlasso.diagnostics.doubts import doubts
 from hierlasso.errors import ArgumentError, warn
 from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.goodness import rsquared
+from hierlasso.fitted.path import at_lambda, fold_positions, on_path
+from hierlasso.fitted.prediction import predict
 from hierlasso.fitted.unpenalized import unpenalized
 from hierlasso.model.hierarchy import Weight
 from hierlasso.model.monomials import MonomialModel
@@ -68,12 +71,12 @@ class Results(Questions, Plots):
 
         A whole factor, or a product with one, has the magnitude that bounds its levels.
         """
-        return self._fitted.std_params()
+        return self._fitted.model.spread(*self._fitted.kept[:2])
 
     @property
     def selected(self) -> list[str]:
         """The terms that are not zero on the working scale."""
-        return self._fitted.selected()
+        return self._fitted.model.listed(self._fitted.kept.terms)
 
     @property
     def lam(self) -> float:
@@ -133,12 +136,12 @@ class Results(Questions, Plots):
     @cached_property
     def rsquared(self) -> float:
         """The share of the sum of squares, or of the null deviance, that the model explains."""
-        return self._fitted.rsquared()
+        return rsquared(self._fitted)
 
     @property
     def folds(self) -> list[tuple[Ints, Ints]]:
         """The training and test positions in the table, for each fold of the cross-validation."""
-        return self._fitted.folds()
+        return fold_positions(self._fitted)
 
     @cached_property
     def refits(self) -> Sequence[Any]:
@@ -161,7 +164,7 @@ class Results(Questions, Plots):
         if np.ndim(lam) != 0 or lam is None:
             raise ArgumentError(f"at takes one number for lam, not {lam!r}.")
         (lam,) = read_lambdas(lam).tolist()
-        return with_warnings(self._fitted.at(lam))
+        return with_warnings(at_lambda(self._fitted, lam))
 
     def unpenalized(self) -> "Results":
         """Keep the selected terms, and fit them without penalty or constraints.
@@ -204,7 +207,7 @@ class Results(Questions, Plots):
         Series
             On the index of ``new``, with NaN where a row lacks a value.
         """
-        return self._fitted.predict(new, which, offset, extrapolate)
+        return predict(self._fitted, new, which, offset, extrapolate)
 
     def refit(self) -> Any:
         """Fit the selected terms again, without penalty or constraints.
@@ -311,5 +314,5 @@ class Refits(Sequence[Any]):
         if isinstance(place, range):
             return [self[i] for i in place]
         if place not in self._made:
-            self._made[place] = Results(self._fitted.on_path(place)).refit()
+            self._made[place] = Results(on_path(self._fitted, place)).refit()
         return self._made[place]

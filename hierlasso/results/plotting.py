@@ -12,6 +12,7 @@ from hierlasso.plots.hasse import draw_hasse
 from hierlasso.plots.indices import plot_indices
 from hierlasso.plots.residuals import plot_residuals
 from hierlasso.questions.importance import shares_of
+from hierlasso.selection.scores import score_name
 from hierlasso.surface.identities import Identities
 from hierlasso.surface.slices import Slices
 
@@ -51,7 +52,8 @@ class Plots:
         -------
         Figure
         """
-        return plot_scores(self._fitted.choice.path, self._fitted.score_name, self._mark, ax)
+        name = score_name(self._fitted.options, self._fitted.specification.is_adaptive)
+        return plot_scores(self._fitted.choice.path, name, self._mark, ax)
 
     def plot_hasse(self, ax: "Axes | None" = None) -> "Figure":
         """Draw the candidates' Hasse diagram, with kept terms sized by their working coefficients.
@@ -133,7 +135,7 @@ class Plots:
         eta = fitted.surface.linear_predictor(rows)
         # The trials behind a proportion are one observation, and repeated rows are several.
         is_share = family.has_classes and not family.is_binary(rows.y)
-        precisions = rows.weights if is_share else rows.weights / fitted.counts
+        precisions = rows.weights if is_share else rows.weights / fitted.sample.counts
         sizes = np.sqrt(precisions * family.deviance(rows.y, eta).clip(0.0))
         kind = "residual" if (precisions == 1.0).all() else "weighted residual"
         labels = fitted.surface.label, kind if family.is_quadratic else "deviance residual"
@@ -160,9 +162,9 @@ class Plots:
 
     @property
     def _slices(self) -> Slices:
-        fitted = self._fitted
-        identities = fitted.domain.identities if fitted.has_domain else Identities.of(None)
-        return Slices(fitted.surface, identities, fitted.aliases or [])
+        coverage = self._fitted.coverage
+        identities = coverage.domain.identities if coverage.known_domain else Identities.of(None)
+        return Slices(coverage.surface, identities, coverage.aliases or [])
 
     @property
     def _mark(self) -> tuple[float, bool]:

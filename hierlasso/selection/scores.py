@@ -53,3 +53,12 @@ def without_folds(
     spare = n - k - (options.select == "aicc")
     price = 2 * k * n / np.maximum(spare, 1) if options.select == "aicc" else k * np.log(n)
     return np.where(spare > 0, misfit + price, np.inf)
+
+
+def score_name(options: Options, is_adaptive: bool) -> str:
+    """What the selection measured. An adaptive penalty has seen the test rows."""
+    loss = "MSE" if options.family.is_quadratic else "deviance"
+    if options.needs_folds:
+        return f"{'Optimistic ' * is_adaptive}CV {loss}"
+    names = {"aicc": "AICc", "bic": "BIC", "validation": f"Validation {loss}"}
+    return names.get(options.select or "", "Score")

@@ -7,7 +7,7 @@ import numpy as np
 
 from hierlasso.arrays import Floats
 from hierlasso.data.encoding import Encoding
-from hierlasso.design.basis import POWERS, Basis, Chebyshev
+from hierlasso.design.basis import POWERS, Basis
 from hierlasso.design.nodes import Nodes
 from hierlasso.design.working import Design
 from hierlasso.families import FAMILIES
@@ -34,6 +34,7 @@ def read_model(fields: Fields) -> MonomialModel:
     require(0 < factors.shape[1] <= algebra.MAX_AUTOMATIC_DEGREE, "factors")
     require((factors[:, -1] >= 0).all(), "factors")
     model = MonomialModel(symbols, factors.astype(np.int32), fields.texts("orthogonal"))
+    model.letter = fields.value("letter", str) if fields.has("letter") else model.letter
     require(model.symbols == symbols and np.array_equal(model.factors, factors), "factors")
     model.variables = variables
     return model
@@ -47,7 +48,7 @@ def write_design(design: Design) -> Plain:
         "intercept": design.intercept,
         "standardize": design.standardize,
         "notes": list(design.notes),
-        "basis": _write_basis(design.basis),
+        "basis": design.basis.write(),
         **{name: getattr(design, name) for name in arrays},
     }
 
@@ -67,24 +68,8 @@ def read_design(fields: Fields, encoding: Encoding) -> Design:
         term_center=fields.floats("term_center", p),
         term_scale=fields.floats("term_scale", p, positive=True),
         notes=tuple(fields.texts("notes")),
-        basis=_read_basis(fields.part("basis"), model) if fields.has("basis") else POWERS,
+        basis=Basis.read(fields.part("basis"), model) if fields.has("basis") else POWERS,
     )
-
-
-def _write_basis(basis: Basis) -> Plain:
-    if not isinstance(basis, Chebyshev):
-        return None
-    names = ("middle", "radius", "warp", "stretch", "margin")
-    return {name: to_plain(getattr(basis, name)) for name in names}
-
-
-def _read_basis(fields: Fields, model: MonomialModel) -> Basis:
-    k, orthogonal = len(model.symbols), np.isin(model.symbols, model.orthogonal)
-    radius, warp = fields.floats("radius", k), fields.floats("warp", k)
-    margin = fields.number("margin", 0.0)
-    require((radius[orthogonal] > 0.0).all() and (abs(warp) < 10.0).all() and margin <= 1, "basis")
-    stretch = fields.floats("stretch", k, positive=True)
-    return Chebyshev(orthogonal, fields.floats("middle", k), radius, warp, stretch, margin)
 
 
 def write_options(options: Options) -> Plain:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hierlasso.data.encoding import Encoding
 from hierlasso.design.nodes import Nodes
-from hierlasso.fitted.fitted import LackOfFit, Review
+from hierlasso.fitted.review import LackOfFit, Review
 from hierlasso.plain import Fields, Plain, require, to_plain
 from hierlasso.storage.fitting import read_solutions, write_solutions
 from hierlasso.storage.observations import read_column, write_column

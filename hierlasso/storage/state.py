@@ -13,7 +13,7 @@ from hierlasso.datafits.absent import AbsentDatafit
 from hierlasso.datafits.datafit import Datafit
 from hierlasso.datafits.levels import Levels
 from hierlasso.design.nodes import Nodes
-from hierlasso.diagnostics.review import without_rows
+from hierlasso.diagnostics.reviewing import without_rows
 from hierlasso.errors import ArgumentError, DataError, FormulaError, listing, warn
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.hierarchy import Hierarchy, read_weight

@@ -8,16 +8,18 @@ import numpy as np
 from statsmodels.iolib.table import SimpleTable
 
 from hierlasso.diagnostics.constraint_cost import HELD_BACK
-from hierlasso.diagnostics.review import review
+from hierlasso.diagnostics.reviewing import review
 from hierlasso.errors import listing, percent
-from hierlasso.fitted.fitted import Fitted, Review
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.review import Review
 from hierlasso.fitted.unpenalized import lack_table
 from hierlasso.model.hierarchy import Weight
 from hierlasso.model.terms import degrees
 from hierlasso.selection.choice import Entry
+from hierlasso.selection.scores import score_name
 from hierlasso.solver.interface import PAPER_METHODS
 from hierlasso.summary.panels import WIDTH, shape_panels, term_panels
-from hierlasso.summary.report import Report, number_notes
+from hierlasso.summary.report import Report, describe_weights, number_notes
 from hierlasso.surface.aliases import EXACT
 
 _TITLE = "Hierarchical Lasso Results"
@@ -82,7 +84,7 @@ def _what_it_found(fitted: Fitted, rsquared: float) -> Pairs:
     score = f"{value:.4g} (se {error:.2g})" if np.isfinite(error) else score
     explained = "R-squared:" if fitted.family.is_quadratic else "R-squared (deviance):"
     used, offered = len(model.variables_of(terms)), len(model.symbols)
-    scored = f"{fitted.score_name}:", score
+    scored = f"{score_name(fitted.options, fitted.specification.is_adaptive)}:", score
     if not fitted.specification.is_sparse:
         used, offered = len(fitted.surface.columns()), len(sample.encoding.spans)
     if fitted.options.select == "evidence":
@@ -126,7 +128,7 @@ def _notes(fitted: Fitted, found: Review) -> Iterator[str]:
     if sample.n_weightless:
         yield f"Dropped {sample.n_weightless:,} {_rows(sample.n_weightless)} with zero weight."
     if sample.encoding.weights:
-        yield fitted.describe_weights()
+        yield describe_weights(sample.profile, options.weights_type)
     if options.reserve:
         how = "in held-out rows" if options.reserve_by == "rows" else "by adding noise"
         yield (

@@ -8,7 +8,8 @@ import numpy as np
 from statsmodels.iolib.table import SimpleTable
 
 from hierlasso.errors import HierLassoError, listing
-from hierlasso.fitted.fitted import Fitted, Review
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.review import Review
 from hierlasso.solver.interface import stack
 from hierlasso.surface.sobol import Shares, decompose
 from hierlasso.surface.surface import Surface
@@ -108,13 +109,13 @@ def shape_panels(fitted: Fitted) -> tuple[list[Panel], list[str]]:
     if fitted.is_refit:
         notes.append("The kept terms were then fitted without any penalty.")
     try:
-        shares = decompose(surface, fitted.domain.marginals)
+        shares = decompose(surface, fitted.coverage.domain.marginals)
     except HierLassoError as error:
         notes.append(f"The shares are not shown. {error}")
     else:
         panels = [_columns(surface, shares), _pairs(shares)]
         note = "Shares are of the model's variance, if the columns were independent."
-        if dependent := fitted.domain.dependent:
+        if dependent := fitted.coverage.domain.dependent:
             note += f" They are not: others largely determine {listing(dependent)}."
         notes.insert(0, note)
     return [panel for panel in (*panels, _largest_terms(fitted)) if panel.rows], notes
@@ -152,7 +153,7 @@ def _pairs(shares: Shares) -> Panel:
 
 
 def _largest_terms(fitted: Fitted) -> Panel:
-    params, theta = fitted.surface.params().map(_number), fitted.std_params()
+    params, theta = fitted.surface.params().map(_number), fitted.model.spread(*fitted.kept[:2])
     largest = theta[theta != 0.0].sort_values(ascending=False, key=abs, kind="stable")[:_MOST_TERMS]
     rows = [(name, [params.get(name, ""), _number(value)]) for name, value in largest.items()]
     rows.insert(0, ("Intercept", [params["Intercept"], ""]))

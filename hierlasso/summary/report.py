@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
+from hierlasso.data.rows import Profile
+
 _LATEX = str.maketrans(
     {
         **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
@@ -105,3 +107,12 @@ def number_notes(notes: Sequence[str], width: int, first: int = 1) -> str:
         for i, note in enumerate(notes, first)
     ]
     return "\n".join(["Notes:"] * (first == 1) + wrapped)
+
+
+def describe_weights(profile: Profile, stated: str | None) -> str:
+    """A note on how the weights were taken."""
+    if not profile.counted:
+        return "The weights are precisions: each row is one observation."
+    hint = " If they are precisions or exposures, pass weights_type='precision'." * (not stated)
+    counted = f"{profile.size:,.10g} repeated rows or trials"
+    return f"The weights are frequencies: they count {counted}.{hint}"

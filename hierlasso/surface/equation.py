@@ -2,7 +2,6 @@
 
 import ast
 import keyword
-import math
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -16,14 +15,13 @@ from hierlasso.data.encoding import OFFSET, Encoding
 from hierlasso.data.evaluation import state_key
 from hierlasso.data.predictors import Predictor
 from hierlasso.data.sources import Source
-from hierlasso.design.basis import Chebyshev
+from hierlasso.design.basis import Power
 from hierlasso.errors import HierLassoError
 from hierlasso.formula.expressions import FUNCTIONS
 from hierlasso.formula.gaps import gap_rule
 from hierlasso.model.terms import PAD, degrees
 from hierlasso.surface.surface import Surface
 
-_CHEBYSHEV = "lambda j, u, np=np: np.cos(j*np.arccos(np.clip(u, -1, 1)))"
 _TIDY = "lambda s: [s].index(' '.join(s.split()) if isinstance(s, str) else s + 0)"
 _MOST_CANCELLATION = 1e4
 _SHORTHAND = {"I": "{}", "exp10": "10.0**({})", "lag": "({}).shift({})"}
@@ -39,32 +37,22 @@ def spell_equation(surface: Surface) -> str:
     owner = [(p, i) for p in encoding.predictors for i in range(len(p.names))]
     codes = {v: _variable(*owner[design.source[v]]) for v in design.model.variables_of(terms)}
     codes |= {v: f"({codes[v]} {_signed(-origins[v])})" for v in codes if origins[v]}
-    orthogonal = {v for v in codes if design.model.symbols[v] in design.model.orthogonal}
-    # A polynomial's argument is long, so a lambda gives it a name. Other variables go the same way,
-    # because the body of a lambda cannot see the local names of eval.
-    names = {v: f"u{i}" for i, v in enumerate(codes, 1)} if orthogonal else codes
-    parts = [repr(intercept)] if design.intercept else []
-    for factors, value in zip(design.model.factors[terms], values.tolist(), strict=True):
-        symbols, powers = np.unique(factors[factors != PAD], return_counts=True)
-        raised = [
-            f"T({k}, {names[v]})" if v in orthogonal else names[v] + f"**{k}.0" * int(k > 1)
-            for v, k in sorted(zip(symbols, powers, strict=True), key=lambda s: design.source[s[0]])
-        ]
-        parts.append("*".join([_signed(value), *raised]))
-    if orthogonal:
-        assert isinstance(design.basis, Chebyshev)
-        arguments = [
-            _argument(design.basis, v, c) if v in orthogonal else c for v, c in codes.items()
-        ]
-        body = f"lambda T, {', '.join(names.values())}: {' '.join(parts).removeprefix('+ ')}"
-        parts = [f"({body})({', '.join([_CHEBYSHEV, *arguments])})"]
+
+    def polynomial(power: Power) -> str:
+        parts = [repr(intercept)] if design.intercept else []
+        for factors, value in zip(design.model.factors[terms].tolist(), values, strict=True):
+            symbols = sorted(set(factors) - {PAD}, key=design.source.__getitem__)
+            parts.append("*".join([_signed(value), *(power(v, factors.count(v)) for v in symbols)]))
+        return " ".join(parts).removeprefix("+ ")
+
+    parts = [design.basis.spell(codes, polynomial)]
     sources = [predictor.source for predictor in surface.predictors]
     if offset := encoding.offset:
         is_array = offset.expression.columns == (OFFSET,)
         parts.append(f"+ {'offset' if is_array else _code(offset)}")
         sources += [] if is_array else [offset]
     parts += dict.fromkeys(guard for source in sources for guard in _guards(source, encoding))
-    return " ".join(parts).removeprefix("+ ") or "0.0"
+    return " ".join(parts).strip().removeprefix("+ ") or "0.0"
 
 
 def _coefficients(surface: Surface) -> tuple[Ints, Floats, float, Floats]:
@@ -104,18 +92,6 @@ def _guards(source: Source, encoding: Encoding) -> Iterator[str]:
             yield f"+ 0*np.vectorize({_TIDY}, [int])({_column(name)})"
         elif i in needed and style in cells.NUMERIC and not is_arithmetic:
             yield f"+ 0.0*{_column(name)}"
-
-
-def _argument(basis: Chebyshev, v: int, code: str) -> str:
-    """`Chebyshev.argument` as code."""
-    middle, radius, t, stretch = (
-        float(a[v]) for a in (basis.middle, basis.radius, basis.warp, basis.stretch)
-    )
-    low, high = basis.limits(v).tolist()
-    held = f"np.clip(({code} - {middle!r})/{radius!r}, {low!r}, {high!r})"
-    if not t:
-        return f"{held}/{stretch!r}"
-    return f"np.log1p({2.0 * math.sinh(t / 2) ** 2!r} + {math.sinh(t)!r}*{held})/{t * stretch!r}"
 
 
 def _variable(predictor: Predictor, i: int) -> str:

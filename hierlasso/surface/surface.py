@@ -71,7 +71,9 @@ class Surface:
 
     def held_columns(self) -> list[str]:
         """Those of them outside whose fitted range the function stays as it is at the edge."""
-        held = [p for p in self.predictors if p.names[0] in self.design.model.orthogonal]
+        model, basis = self.design.model, self.design.basis
+        symbols = {name for v, name in enumerate(model.symbols) if basis.holds(v)}
+        held = [p for p in self.predictors if p.names[0] in symbols]
         names = {name for p in held for name in p.source.expression.columns}
         return [n for n, span in self.encoding.spans.items() if n in names and span.high > span.low]
 
@@ -92,9 +94,8 @@ class Surface:
     def params(self) -> pd.Series:
         """The intercept and every candidate, in the data's units."""
         model, (terms, values, intercept) = self.design.model, self.in_data_units()
-        params = np.zeros(1 + len(model))
-        params[0], params[1 + model.position[terms]] = intercept, values
-        return pd.Series(params, ["Intercept", *model.terms]).iloc[int(not self.design.intercept) :]
+        params = pd.concat([pd.Series({"Intercept": intercept}), model.spread(terms, values)])
+        return params.iloc[int(not self.design.intercept) :]
 
     def kept(self) -> tuple[Ints, Floats]:
         """The non-zero terms in the order that users see, and their working coefficients."""
@@ -111,7 +112,7 @@ class Surface:
         """Warn of rows where a stated power or product is free to run away."""
         model, spans = self.design.model, self.encoding.spans
         curved = model.variables_of(self.terms[degrees(model.factors[self.terms]) > 1])
-        free = {model.symbols[v] for v in curved}.difference(model.orthogonal)
+        free = {model.symbols[v] for v in curved if not self.design.basis.holds(v)}
         for source in (p.source for p in self.predictors if free.intersection(p.names)):
             for name, x in zip(
                 source.expression.columns, reading.columns[source.name], strict=True

@@ -149,17 +149,17 @@ def test_the_path_and_the_constraints_apply(data):
 
 def test_the_objective_is_the_least_of_the_convex_problem(data):
     res = hierlasso.fit("y ~ poly(a, b, degree=auto)", data, hierarchy=None)
-    problem, p = res._fitted.problem, len(res.model)
+    penalty, p = res._fitted.problem.penalty, len(res.model)
     X, y = res._fitted.design.columns(res._fitted.rows, np.arange(p)).T, data.y - data.y.mean()
-    scale = np.tile(1 / np.sqrt(problem.penalty.ridge + (X**2).sum(axis=0)), 2)
+    scale = np.tile(1 / np.sqrt(penalty.ridge + (X**2).sum(axis=0)), 2)
 
     def criterion(parts):
         theta = np.subtract(*(parts * scale).reshape(2, p))
         slope, price = (
-            X.T @ (X @ theta - y) + problem.penalty.ridge * theta,
-            np.tile(problem.penalty.factors, 2),
+            X.T @ (X @ theta - y) + penalty.ridge * theta,
+            np.tile(penalty.factors, 2),
         )
-        value = 0.5 * np.sum((X @ theta - y) ** 2) + 0.5 * problem.penalty.ridge @ theta**2
+        value = 0.5 * np.sum((X @ theta - y) ** 2) + 0.5 * penalty.ridge @ theta**2
         return value + price @ (parts * scale), (np.r_[slope, -slope] + price) * scale
 
     found = minimize(criterion, np.zeros(2 * p), jac=True, bounds=[(0, None)] * 2 * p, tol=1e-14)

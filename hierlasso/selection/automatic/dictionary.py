@@ -8,7 +8,7 @@ from scipy import special
 from hierlasso.arrays import Bools, Floats, Ints
 from hierlasso.data.rows import Rows
 from hierlasso.data.sample import Sample
-from hierlasso.design.basis import Chebyshev, bend
+from hierlasso.design.chebyshev import Chebyshev, bend
 from hierlasso.design.working import Design
 from hierlasso.errors import ArgumentError
 from hierlasso.model import terms as algebra

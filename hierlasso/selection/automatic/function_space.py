@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
-from hierlasso.design.basis import bend, chebyshev, chebyshev_slopes
+from hierlasso.design.chebyshev import bend, chebyshev, chebyshev_slopes
 from hierlasso.selection.automatic.dictionary import Dictionary
 from hierlasso.selection.automatic.marginal_likelihood import Evaluation, constant_model
 from hierlasso.selection.automatic.prior import (

@@ -7,7 +7,9 @@ import numpy as np
 from hierlasso.data.copies import settings
 from hierlasso.datafits.absent import AbsentDatafit
 from hierlasso.diagnostics.doubts import doubts
-from hierlasso.fitted.fitted import Fitted, Review
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.goodness import is_centred, rsquared
+from hierlasso.fitted.review import Review
 from hierlasso.fitted.unpenalized import free_solution, split_residuals
 from hierlasso.fitted.working_refit import WorkingRefit
 from hierlasso.selection.choice import ScoredPath
@@ -20,8 +22,8 @@ def review(fitted: Fitted) -> Review:
     if fitted.review:
         return fitted.review
     sample, n, is_sparse = fitted.sample, fitted.sample.profile.size, fitted.specification.is_sparse
-    found = Review(fitted.rsquared(), fitted.is_centred, fitted.solution, [], doubts(fitted))
-    found = found._replace(aliases=fitted.aliases)
+    found = Review(rsquared(fitted), is_centred(fitted), fitted.solution, [], doubts(fitted))
+    found = found._replace(aliases=fitted.coverage.aliases)
     has_pure_error = fitted.family.is_quadratic and sample.rows is not None
     n_settings = settings(fitted.rows).max() + 1 if has_pure_error else n
     is_replicated = n - n_settings >= (1 if n <= _SMALL else 0.25 * n)  # Not by mere chance.
@@ -32,7 +34,7 @@ def review(fitted: Fitted) -> Review:
     refit = fitted.solution if fitted.is_refit else free_solution(fitted, working)
     return found._replace(
         refit=refit,
-        refit_rsquared=fitted.with_solution(refit).rsquared(),
+        refit_rsquared=rsquared(fitted.with_solution(refit)),
         caveats=working.caveats if is_sparse else [],
         lack_of_fit=split_residuals(fitted, working) if is_replicated else None,
     )
@@ -44,7 +46,7 @@ def without_rows(fitted: Fitted) -> Fitted:
     profile = replace(sample.profile, values=sample.profile.values[:, :0])
     sample, found = replace(sample, profile=profile, observed=None), review(fitted)
     if fitted.sample.observed:
-        found = found._replace(domain=fitted.domain)
+        found = found._replace(domain=fitted.coverage.domain)
     problem = replace(fitted.problem, datafit=AbsentDatafit(fitted.design), rows=None)
     path = fitted.choice.path
     path = ScoredPath.of(problem, path.lambdas, path.solutions, path.scores, path.errors)

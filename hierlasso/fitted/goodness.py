@@ -1,0 +1,53 @@
+"""How much of the response a model explains."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hierlasso.arrays import Ints
+from hierlasso.datafits.datafit import least_squares
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.selection.problem import null_deviance
+
+
+def spans_constant(fitted: Fitted, terms: Ints) -> bool:
+    """Whether the intercept, or else a combination of some terms, is constant."""
+    if fitted.design.intercept or not len(terms):
+        return fitted.design.intercept
+    moments = fitted.datafit.moments(terms)
+    ones = moments.squares(False)._replace(linear=moments.weight * moments.mean[:-1])
+    return bool(least_squares(ones, terms).theta @ moments.mean[:-1] > 1.0 - 1e-10)
+
+
+def is_centred(fitted: Fitted) -> bool:
+    """Whether `rsquared` is measured from a constant, and not from zero."""
+    p = len(fitted.design.model)
+    return spans_constant(fitted, np.arange(p) if p <= 1000 else fitted.solution.terms)
+
+
+def rsquared(fitted: Fitted) -> float:
+    """The share of the null deviance that the model explains."""
+    if fitted.review:
+        return fitted.review.rsquared
+    datafit: Any = fitted.datafit
+    null = null_deviance(datafit) if fitted.choice.reserve else fitted.choice.null_deviance
+    (deviance,) = datafit.deviances([fitted.solution])
+    if not fitted.design.intercept and is_centred(fitted):
+        null = null_deviance(replace(datafit, design=replace(fitted.design, intercept=True)))
+    return float(1.0 - deviance / (null or np.nan))
+
+
+def variance_by_column(fitted: Fitted) -> dict[str, float]:
+    """For each data column, the variance of the sum of the working terms that involve it."""
+    design, solution = fitted.design, fitted.solution
+    moments = fitted.datafit.moments(solution.terms)
+    owners = [
+        p.source.expression.columns for p in fitted.sample.encoding.predictors for _ in p.names
+    ]
+    variances = {}
+    for column in fitted.sample.encoding.spans:
+        has = np.array([*(column in owners[row] for row in design.source), False])
+        theta = solution.theta * has[design.model.factors[solution.terms]].any(axis=1)
+        variances[column] = float(theta @ moments.scatter[:-1, :-1] @ theta / moments.weight)
+    return variances

@@ -1,0 +1,60 @@
+"""Predictions for the fitted rows, or for new ones."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hierlasso.data.encoding import OFFSET, argument_source
+from hierlasso.data.rows import Rows
+from hierlasso.data.table import Table
+from hierlasso.errors import ArgumentError
+from hierlasso.fitted.fitted import Fitted
+from hierlasso.surface.aliases import EXACT, ambiguity
+from hierlasso.surface.surface import Surface
+
+
+def own_rows(fitted: Fitted, offset: Any) -> Rows:
+    """The fitted rows, with another offset if one is given."""
+    rows, used = fitted.rows, fitted.sample.used
+    if offset is None:
+        return rows
+    if isinstance(offset, str):
+        raise ArgumentError(f"offset={offset!r} needs a table to be computed from. Pass one.")
+    assert used is not None
+    if not isinstance(offset, pd.Series) and np.shape(offset) == used.shape:
+        offset = np.asarray(offset)[used]
+    table = Table(pd.DataFrame(index=fitted.sample.index))
+    (values,) = argument_source(OFFSET, offset, table).read(table)
+    return replace(rows, offset=values)
+
+
+def predict(fitted: Fitted, new: Any, which: str, offset: Any, extrapolate: Any) -> pd.Series:
+    """The mean or the linear predictor for each row of a table, or of the fit."""
+    if not isinstance(extrapolate, bool | np.bool_ | None):
+        raise ArgumentError(f"extrapolate must be True, False or None, not {extrapolate!r}.")
+    if new is not None:
+        follow = None if extrapolate is None else bool(extrapolate)
+        predicted = fitted.surface.predict(new, which, offset, follow)
+        _warn_of_aliases(fitted, new, offset)
+        return predicted
+    return pd.Series(fitted.surface.on_rows(own_rows(fitted, offset), which), fitted.sample.index)
+
+
+def _warn_of_aliases(fitted: Fitted, new: Any, offset: Any) -> None:
+    """Warn of new rows in which columns differ that are one in a small design."""
+    surface, is_small = (
+        fitted.surface,
+        fitted.sample.profile.n_rows * len(fitted.design.model) < 1e5,
+    )
+    aliases = (fitted.coverage.aliases or []) if is_small else []
+    if not (exact := [a for a in aliases if a.is_rival and abs(a.correlation) >= EXACT]):
+        return
+    rows, _ = surface.encoding.read_inputs(surface.encoding.open(new), offset)
+    own, least = surface.linear_predictor(rows), max(abs(a.size(surface)) for a in exact) / 2
+
+    def differs(rival: Surface) -> bool:
+        return bool((np.abs(rival.linear_predictor(rows) - own) > least).any())
+
+    ambiguity("Some of these predictions depend", surface, exact, differs)
