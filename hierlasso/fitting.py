@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
+from types import SimpleNamespace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -148,30 +149,8 @@ def fit(
     >>> res.selected, res.optimal
     (['x2'], True)
     """
-    options = read_options(
-        hierarchy=hierarchy,
-        w=w,
-        method=method,
-        lam=lam,
-        n_lambdas=n_lambdas,
-        lambda_min_ratio=lambda_min_ratio,
-        select=select,
-        score=score,
-        cv=cv,
-        seed=seed,
-        has_validation=validation is not None,
-        standardize=standardize,
-        max_nodes=max_nodes,
-        missing=missing,
-        family=family,
-        weights_type=weights_type,
-        penalty_factor=penalty_factor,
-        factors=factors,
-        reserve=reserve,
-        reserve_by=reserve_by,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
+    given = SimpleNamespace(**locals())
+    options = read_options(given)
     request = Request(
         formula=formula,
         family=options.family,
@@ -187,7 +166,7 @@ def fit(
     )
     dataset = _open(request, data)
     kind = kind_of(dataset.sample)
-    options = with_defaults(options, kind, method, select, cv)
+    options = with_defaults(options, kind, given)
     notes = (
         *dataset.sample.notes,
         *unused_options(options, select, dataset.sample, kind.is_adaptive),

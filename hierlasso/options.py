@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral, Real
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,14 +21,13 @@ from hierlasso.solver.interface import PAPER_METHODS
 _FOLDS, _LAMBDAS = 10, 60  # The defaults.
 
 
-def with_defaults(
-    options: Options, kind: type[Specification], method: object, select: object, cv: object
-) -> Options:
+def with_defaults(options: Options, kind: type[Specification], given: SimpleNamespace) -> Options:
     """The options with the defaults of a kind of model, where the caller stated nothing."""
-    if method is None:
+    if given.method is None:
         options = replace(options, method=kind.default_method)
     has_one_choice = options.lambdas is None and len(options.ws) == 1
-    asks_for_scores = select is not None or not _is_default(cv) or options.score == "refit"
+    is_usual = isinstance(given.cv, Integral) and int(given.cv) == _FOLDS
+    asks_for_scores = given.select is not None or not is_usual or options.score == "refit"
     if options.select == "cv" and has_one_choice and not asks_for_scores:
         options = replace(options, select=kind.default_select)
     return options
@@ -72,90 +72,59 @@ def unused_options(
     return refused + [f"Not used: {'; '.join(reasons)}."] * bool(reasons)
 
 
-def _is_default(cv: object) -> bool:
-    return isinstance(cv, Integral) and int(cv) == _FOLDS
-
-
-def read_options(
-    *,
-    hierarchy: Any,
-    w: Any,
-    method: Any,
-    lam: Any,
-    n_lambdas: Any,
-    lambda_min_ratio: Any,
-    select: Any,
-    score: Any,
-    cv: Any,
-    seed: Any,
-    has_validation: bool,
-    standardize: Any,
-    max_nodes: Any,
-    missing: Any,
-    family: Any,
-    weights_type: Any,
-    penalty_factor: Any,
-    factors: Any,
-    reserve: Any,
-    reserve_by: Any,
-    n_jobs: Any,
-    progress: Any,
-) -> Options:
+def read_options(given: SimpleNamespace) -> Options:
     """Check every argument that can be checked without the data."""
-    hierarchy = read_hierarchy(hierarchy)
-    ws, family = _read_ws(hierarchy, w), FAMILIES[one_of("family", family, *FAMILIES)]
-    ratio = lambda_min_ratio
+    hierarchy, family = read_hierarchy(given.hierarchy), one_of("family", given.family, *FAMILIES)
+    ws, ratio, reserve = _read_ws(hierarchy, given.w), given.lambda_min_ratio, given.reserve
+    progress, n_jobs, max_nodes, cv = given.progress, given.n_jobs, given.max_nodes, given.cv
     if ratio is not None and not (is_number(ratio) and 0 < ratio < 1):
         raise ArgumentError(f"lambda_min_ratio must be between 0 and 1, or None, not {ratio!r}.")
     if progress is not None and not isinstance(progress, bool | np.bool_):
         raise ArgumentError(f"progress must be True, False or None, not {progress!r}.")
     if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
         raise ArgumentError(f"n_jobs must be None, a number of threads, or -1, not {n_jobs!r}.")
-    if weights_type is not None:
-        weights_type = one_of("weights_type", weights_type, "frequency", "precision")
     if reserve is not None and not (is_number(reserve) and 0 < reserve < 1):
         raise ArgumentError(f"reserve must be a share between 0 and 1, or None, not {reserve!r}.")
-    if reserve_by is not None and reserve is None:
+    if given.reserve_by is not None and reserve is None:
         raise ArgumentError("reserve_by needs reserve, the share to keep from the selection.")
-    if (
-        factors := one_of("factors", factors, "levels", "whole")
-    ) == "whole" and method in PAPER_METHODS:
+    factors, method = one_of("factors", given.factors, "levels", "whole"), given.method
+    if factors == "whole" and method in PAPER_METHODS:
         raise ArgumentError(f"factors='whole' needs method='exact' or 'relaxed', not {method!r}.")
     check_cv(cv)
-    select = _read_select(select, has_validation)
-    lambdas = None if lam is None else read_lambdas(lam)
+    select = _read_select(given.select, given.validation is not None)
+    lambdas = None if given.lam is None else read_lambdas(given.lam)
     return Options(
         hierarchy=hierarchy,
         ws=ws,
-        method=_read_method(method, family),
+        method=_read_method(method, FAMILIES[family]),
         lambdas=lambdas,
-        n_lambdas=whole("n_lambdas", n_lambdas, 1, MAX_LAMBDAS),
+        n_lambdas=whole("n_lambdas", given.n_lambdas, 1, MAX_LAMBDAS),
         lambda_min_ratio=None if ratio is None else float(ratio),
-        select=None if lambdas is not None and np.ndim(lam) == 0 and len(ws) == 1 else select,
-        score=one_of("score", score, "penalized", "refit"),
-        seed=whole("seed", seed, 0),
-        standardize=one_of("standardize", standardize, "terms", "variables", "none"),
+        select=None if lambdas is not None and np.ndim(given.lam) == 0 and len(ws) == 1 else select,
+        score=one_of("score", given.score, "penalized", "refit"),
+        seed=whole("seed", given.seed, 0),
+        standardize=one_of("standardize", given.standardize, "terms", "variables", "none"),
         max_nodes=None if max_nodes is None else min(whole("max_nodes", max_nodes, 1), 2**62),
-        missing=one_of("missing", missing, "drop", "raise"),
-        family=family,
+        missing=one_of("missing", given.missing, "drop", "raise"),
+        family=FAMILIES[family],
         n_jobs=None if n_jobs is None else int(n_jobs),
         progress=None if progress is None else bool(progress),
-        weights_type=weights_type,
-        penalty_factor=_read_factors(penalty_factor),
+        weights_type=_optional("weights_type", given.weights_type, "frequency", "precision"),
+        penalty_factor=_read_factors(given.penalty_factor),
         factors=factors,
         n_folds=int(cv) if isinstance(cv, Integral) else Options.n_folds,
         fold_column=cv if isinstance(cv, str) else None,
         reserve=None if reserve is None else float(reserve),
-        reserve_by=None
-        if reserve_by is None
-        else one_of("reserve_by", reserve_by, "noise", "rows"),
+        reserve_by=_optional("reserve_by", given.reserve_by, "noise", "rows"),
     )
+
+
+def _optional(argument: str, value: object, *allowed: str) -> str | None:
+    return None if value is None else one_of(argument, value, *allowed)
 
 
 def _read_method(method: object, family: Family) -> str:
-    method = one_of(
-        "method", "exact" if method is None else method, "exact", "relaxed", *PAPER_METHODS
-    )
+    method = _optional("method", method, "exact", "relaxed", *PAPER_METHODS) or "exact"
     if not family.is_quadratic and method in PAPER_METHODS:
         raise ArgumentError(
             f"method={method!r} is for least squares only. With family={family.name!r} it must be "
@@ -185,9 +154,7 @@ def _read_ws(hierarchy: str | None, w: Any) -> tuple[Weight, ...]:
 
 
 def _read_select(select: object, has_validation: bool) -> str:
-    select = one_of(
-        "select", "cv" if select is None else select, "cv", "cv1se", "aicc", "bic", "validation"
-    )
+    select = _optional("select", select, "cv", "cv1se", "aicc", "bic", "validation") or "cv"
     if select == "validation" and not has_validation:
         raise ArgumentError("select='validation' needs a table: pass validation=frame.")
     if has_validation and select not in ("cv", "validation"):

@@ -131,10 +131,8 @@ def _read_index(parts: list[Any]) -> pd.Index:
         times = pd.DatetimeIndex(ticks.astype(f"M8[{unit}]"), name=name)
         return times.tz_localize("UTC").tz_convert(zone) if zone else times
     if kind == "text":
-        text, ends = (
-            content[0].astype("<i4").tobytes().decode("utf-32-le", "surrogatepass"),
-            content[1],
-        )
+        text = content[0].astype("<i4").tobytes().decode("utf-32-le", "surrogatepass")
+        ends = content[1]
         content = [text[start:end] for start, end in zip([0, *ends[:-1]], ends, strict=True)]
     return pd.Index(content, name=name, tupleize_cols=False)
 

@@ -71,10 +71,8 @@ class Columns:
         build = partial(Solver, diagram, exact=exact, stop=stop, max_leaves=max_leaves)
         rows, intercept, p = self.rows, self.design.intercept, len(columns)
         terms = self.mix.part(columns)[0] if self.mix else columns
-        ridge, weight = (
-            None if self.ridge is None else self.ridge[columns],
-            float(rows.weights.sum()),
-        )
+        ridge = None if self.ridge is None else self.ridge[columns]
+        weight = float(rows.weights.sum())
         rounding = self.design.rounding(terms, self.term_lengths[terms] / np.sqrt(weight))
         if self.family.is_quadratic:
             if self.mix:

@@ -85,10 +85,8 @@ def _not_as_scored(fitted: Fitted) -> str | None:
 def _separation(fitted: Fitted) -> str | None:
     if not (fitted.family.has_classes and fitted.family.is_binary(fitted.rows.y)):
         return None
-    eta, is_one = (
-        fitted.surface.linear_predictor(fitted.rows) - fitted.rows.offset,
-        fitted.rows.y == 1.0,
-    )
+    eta = fitted.surface.linear_predictor(fitted.rows) - fitted.rows.offset
+    is_one = fitted.rows.y == 1.0
     if eta[is_one].min() <= eta[~is_one].max():
         return None
     return (

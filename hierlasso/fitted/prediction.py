@@ -44,10 +44,8 @@ def predict(fitted: Fitted, new: Any, which: str, offset: Any, extrapolate: Any)
 
 def _warn_of_aliases(fitted: Fitted, new: Any, offset: Any) -> None:
     """Warn of new rows in which columns differ that are one in a small design."""
-    surface, is_small = (
-        fitted.surface,
-        fitted.sample.profile.n_rows * len(fitted.design.model) < 1e5,
-    )
+    surface = fitted.surface
+    is_small = fitted.sample.profile.n_rows * len(fitted.design.model) < 1e5
     aliases = (fitted.coverage.aliases or []) if is_small else []
     if not (exact := [a for a in aliases if a.is_rival and abs(a.correlation) >= EXACT]):
         return

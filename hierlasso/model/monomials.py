@@ -166,7 +166,7 @@ class MonomialModel:
 
     def listed(self, terms: Ints) -> list[str]:
         """The names of some terms, in the order in which users see them."""
-        return self.listed(terms)
+        return self.names(self.in_order(terms))
 
     def spread(self, terms: Ints, values: Floats) -> pd.Series:
         """Values of some terms, with zeros for all the others."""

@@ -42,10 +42,8 @@ class GLMRefit(Refit, sm.GLMResults):
 
     def __init__(self, model: GLM, twin: Any) -> None:
         bridge = model.bridge
-        params, covariance = (
-            bridge.transform @ twin.params,
-            bridge.shown(twin.normalized_cov_params),
-        )
+        params = bridge.transform @ twin.params
+        covariance = bridge.shown(twin.normalized_cov_params)
         super().__init__(model, params, covariance, twin.scale)
         self.nobs = twin.model.wnobs
         for name in ("method", "mle_settings", "fit_history", "converged"):

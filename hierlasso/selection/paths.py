@@ -120,10 +120,8 @@ class Paths:
 
     def _advance(self, splits: Sequence[Split], ends: list[int] | None) -> None:
         """Solve up to some places, or else as far as each path finds worthwhile."""
-        workers, each = (
-            Workers(self._options.n_jobs, self._options.progress),
-            range(len(self._walks)),
-        )
+        workers = Workers(self._options.n_jobs, self._options.progress)
+        each = range(len(self._walks))
         limits: Sequence[int | None] = ends or [None for _ in each]
         tasks = [partial(self._walk_all_rows, i, limits[i], workers) for i in each]
         tasks += [partial(self._walk_fold, k, s, limits, workers) for k, s in enumerate(splits)]

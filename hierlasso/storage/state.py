@@ -176,10 +176,8 @@ def _read_sample(fields: Fields, encoding: Encoding, intercept: bool) -> Sample:
 
 
 def _read_choice(fields: Fields, datafit: Datafit, sample: Sample, options: Options) -> Choice:
-    problem, lambdas = (
-        _read_problem(fields, datafit, sample, options),
-        fields.floats("lambdas", None),
-    )
+    problem = _read_problem(fields, datafit, sample, options)
+    lambdas = fields.floats("lambdas", None)
     require((lambdas >= 0.0).all(), "lambdas")
     n, p = len(lambdas), len(datafit.design.model)
     path = ScoredPath.of(

@@ -59,11 +59,9 @@ class Mode(NamedTuple):
 
     def averaged(self) -> Hyperparameters:
         """The estimate, averaged with the constant model by their posterior probabilities."""
-        hyperprior, evaluation, hyper = (
-            self.hyperprior,
-            self.evaluation,
-            Hyperparameters(self.hyper.x.copy()),
-        )
+        hyperprior = self.hyperprior
+        evaluation = self.evaluation
+        hyper = Hyperparameters(self.hyper.x.copy())
         precision, apart = hyperprior.precision(), hyper.x - hyperprior.mean
         noise, null, information = self.likelihood.without_terms(
             hyperprior.low[NOISE], hyperprior.high[NOISE]
