@@ -38,7 +38,7 @@ def trial(design, rng):
 
 def ordinary_tables():
     warned = []
-    for name, table in (tables.STANDARD | tables.FURTHER | tables.UNSEEN).items():
+    for name, table in (tables.STANDARD | tables.FURTHER).items():
         x, y, *_ = table.split(0)
         warned += [name] * bool(fit(FORMULA, designs.table(x).assign(y=y))[1])
     report("real tables with any warning", f"{len(warned)} of 35 {warned}")

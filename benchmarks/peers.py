@@ -75,3 +75,16 @@ def chaos(x, y):
             if (error := min(fit.getResult().getErrorHistory())) < least:
                 best, least = fit.getResult().getMetaModel(), error
     return lambda new: np.ravel(best(new))
+
+
+def catboost(x, y):
+    from catboost import CatBoostRegressor
+
+    quiet = {"verbose": False, "allow_writing_files": False, "thread_count": 1}
+    return CatBoostRegressor(**quiet).fit(x, y).predict
+
+
+def explainable(x, y):
+    from interpret.glassbox import ExplainableBoostingRegressor
+
+    return ExplainableBoostingRegressor(n_jobs=1).fit(x, y).predict

@@ -40,11 +40,11 @@ def table(points):
     return pd.DataFrame(points, columns=list("abcdefghijk")[: points.shape[1]])
 
 
-def experiment(design, rng):
+def experiment(design, rng, cubic=0.0):
     """The runs, and 500 points in the unit cube with the true mean.
 
     Each term of the quadratic is active with chance a half, whether or not its parents are. The
-    noise is 5% to 40% of the signal's deviation.
+    noise is 5% to 40% of the signal's deviation. Cubic terms have ``cubic`` times the others' size.
     """
     k = design.shape[1]
     points = np.vstack([design, rng.uniform(-1, 1, (500, k))])
@@ -53,6 +53,10 @@ def experiment(design, rng):
     active = rng.random(len(terms)) < 0.5
     active[rng.integers(len(terms))] = True
     mean = (rng.normal(size=len(terms)) * active) @ terms
+    if cubic:
+        triples = itertools.combinations_with_replacement(points.T, 3)
+        extra = np.array([a * b * c for a, b, c in triples])
+        mean += cubic * (rng.normal(size=len(extra)) * (rng.random(len(extra)) < 0.5)) @ extra
     whole, n = table(points).assign(y=mean), len(design)
     noise = rng.uniform(0.05, 0.4) * mean[:n].std() * rng.normal(size=n)
     return whole[:n].assign(y=mean[:n] + noise), whole[n:]

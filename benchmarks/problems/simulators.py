@@ -5,22 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy import cos, exp, log, pi, sin, sqrt
-from scipy.stats import qmc
+from scipy.stats import gumbel_r, lognorm, norm, qmc, uniform
 
 
 class Simulator(NamedTuple):
     function: Callable  # Takes a row for each input.
-    box: list[tuple[float, float]]
+    box: list  # For each input, a range or a distribution of scipy.stats.
     runs: int
     noise: float = 0.0
 
+    @property
+    def laws(self):
+        return [uniform(b[0], b[1] - b[0]) if isinstance(b, tuple) else b for b in self.box]
+
     def split(self, seed):
-        """A Latin hypercube to fit, and 3,000 uniform points without noise to test."""
-        rng, (low, high) = np.random.default_rng(seed), np.transpose(self.box)
-        design = qmc.scale(qmc.LatinHypercube(len(low), seed=seed).random(self.runs), low, high)
-        test = qmc.scale(rng.random((3000, len(low))), low, high)
-        y = self.function(design.T) + self.noise * rng.normal(size=self.runs)
-        return design, y, test, self.function(test.T)
+        """A Latin hypercube to fit, and 3,000 random points without noise to test."""
+        rng, k = np.random.default_rng(seed), len(self.box)
+        units = qmc.LatinHypercube(k, seed=seed).random(self.runs), rng.random((3000, k))
+        design, test = (
+            np.array([law.ppf(u) for law, u in zip(self.laws, each.T, strict=True)])
+            for each in units
+        )
+        y = self.function(design) + self.noise * rng.normal(size=self.runs)
+        return design.T, y, test.T, self.function(test)
+
+
+def lognormal(mean, variation):
+    """From its mean and its coefficient of variation."""
+    return lognorm(sqrt(log(1 + variation**2)), scale=mean / sqrt(1 + variation**2))
+
+
+def gumbel(mean, deviation):
+    scale = deviation * sqrt(6) / pi
+    return gumbel_r(mean - np.euler_gamma * scale, scale)
 
 
 def borehole(x):
@@ -131,6 +148,25 @@ def camel(x):
     return (4 - 2.1 * a + a**2 / 3) * a + x[0] * x[1] + 4 * (b - 1) * b
 
 
+def deflection(x):
+    """Of a simply supported beam under a uniform load."""
+    width, depth, length, stiffness, load = x
+    return 5 * load * length**4 / (32 * stiffness * width * depth**3)
+
+
+def oscillator(x):
+    mass, first, second, capacity, force, duration = x
+    spring = first + second
+    return 3 * capacity - np.abs(2 * force / spring * sin(sqrt(spring / mass) * duration / 2))
+
+
+def goldstein(x):
+    a, b = x
+    first = 1 + (a + b + 1) ** 2 * (19 - 14 * (a + b) + 3 * (a + b) ** 2)
+    c = 2 * a - 3 * b
+    return first * (30 + c**2 * (18 - 16 * c + 3 * c**2))
+
+
 UNIT = [(0.0, 1.0)]
 WELL, PIPE = [(0.05, 0.15), (100, 50000)], [(1120, 1680), (9855, 12045)]
 AQUIFERS = [(63070, 115600), (990, 1110), (63.1, 116), (700, 820)]
@@ -172,7 +208,7 @@ FURTHER = {
     "ridge": Simulator(lambda x: np.tanh([3, -2, 1.5, 1] @ (x - 0.5) * 1.5), UNIT * 4, 150, 0.02),
     "welch": Simulator(welch, [(-0.5, 0.5)] * 20, 100),
 }
-UNSEEN = {
+FURTHER |= {
     "beam": Simulator(beam, [(2.5e7, 3.3e7), (200, 800), (700, 1300), (2, 4), (2, 4)], 70),
     "camel": Simulator(camel, [(-2, 2), (-1, 1)], 40, 0.05),
     "cone": Simulator(lambda x: np.linalg.norm(x - 0.4, axis=0), UNIT * 3, 100),
@@ -188,5 +224,42 @@ UNSEEN = {
         lambda x: (100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum(axis=0),
         [(-2, 2)] * 5,
         90,
+    ),
+}
+BEAM = [
+    lognormal(0.15, 0.05),
+    lognormal(0.3, 0.05),
+    norm(5, 0.05),
+    lognormal(3e10, 0.15),
+    gumbel(1e4, 2e3),
+]
+FURTHER |= {
+    "borehole_laws": Simulator(
+        borehole, [norm(0.1, 0.016), lognorm(1.0056, scale=exp(7.71)), *AQUIFERS, *PIPE], 80
+    ),
+    "deflection": Simulator(deflection, BEAM, 50),
+    "exponential": Simulator(lambda x: exp([1.5, 1.5, 0.9, 0.9, 0.5, 0.2] @ x), UNIT * 6, 70, 0.3),
+    "goldstein": Simulator(goldstein, [(-2, 2)] * 2, 50),
+    "margin": Simulator(
+        lambda x: x[0] * x[1] - x[2] * x[3] ** 2 / 8,
+        [lognormal(3, 0.2), norm(5, 0.5), gumbel(2, 0.6), norm(6, 0.3)],
+        40,
+    ),
+    "oakley": Simulator(
+        lambda x: 5 + x[0] + x[1] + 2 * cos(x[0]) + 2 * sin(x[1]), [norm()] * 2, 30
+    ),
+    "oscillator": Simulator(
+        oscillator,
+        [norm(1, 0.05), norm(1, 0.1), norm(0.1, 0.01), norm(0.5, 0.05), norm(1, 0.2), norm(1, 0.2)],
+        70,
+    ),
+    "saturation": Simulator(
+        lambda x: x[0] * x[1] / (1 + x[1] + x[2]),
+        [lognormal(1, 0.3), lognormal(1, 1), lognormal(1, 0.6)],
+        80,
+        0.01,
+    ),
+    "softplus": Simulator(
+        lambda x: np.logaddexp(x[0] + x[1] / 2, x[2] * x[3] / 2) - 1, [norm()] * 5, 120, 0.05
     ),
 }
