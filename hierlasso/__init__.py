@@ -16,6 +16,7 @@ from hierlasso.plots.hasse import plot_hasse
 from hierlasso.questions.validation import CrossValidation
 from hierlasso.results.facade import Results, load
 from hierlasso.results.paths import Path
+from hierlasso.results.propagation import Propagation
 from hierlasso.surface.optimum import Optimum
 
 __version__ = "0.1.0"
@@ -30,6 +31,7 @@ __all__ = [
     "MonomialModel",
     "Optimum",
     "Path",
+    "Propagation",
     "Results",
     "constraints",
     "datasets",

@@ -10,6 +10,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
+UNLIMITED = -np.inf, np.inf
+
 
 def spread(values: Floats, used: Bools) -> Floats:
     """Values for the used rows of a table, with NaN in the other rows."""

@@ -12,7 +12,7 @@ from hierlasso.data.dataset import Dataset, Frame
 from hierlasso.data.sample import Request
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.hierarchy import Weight
-from hierlasso.options import read_options, unused_options, with_defaults
+from hierlasso.options import on_given_scale, read_options, unused_options, with_defaults
 from hierlasso.results.facade import Results, with_warnings
 from hierlasso.selection.pipeline import kind_of, select_model
 
@@ -41,6 +41,7 @@ def fit(
     offset: str | ArrayLike | None = None,
     penalty_factor: Mapping[str, float] | None = None,
     factors: str = "levels",
+    transform: str | None = None,
     reserve: float | None = None,
     reserve_by: str | None = None,
     n_jobs: int | None = None,
@@ -120,6 +121,10 @@ def fit(
     factors : {"levels", "whole"}, default "levels"
         Whether a factor's contrasts are terms of their own, or it and each of its products enter
         with all their levels or none. A whole factor's fit does not depend on its reference level.
+    transform : {"auto", "none", "log", "sqrt"}, optional
+        The scale on which a Gaussian response is modelled. Predictions and all other answers are
+        of the response itself. The default is ``"auto"`` for automatic terms, which lets the data
+        choose, and ``"none"`` for stated ones. With an offset or on Dask input there is none.
     reserve : float, optional
         A share of the information, between 0 and 1, that the selection may not use.
         `Results.inference` tests the selected terms with it.
@@ -171,7 +176,7 @@ def fit(
         *dataset.sample.notes,
         *unused_options(options, select, dataset.sample, kind.is_adaptive),
     )
-    dataset.sample = replace(dataset.sample, notes=notes)
+    dataset.sample = replace(on_given_scale(dataset.sample, options, transform), notes=notes)
     return with_warnings(Fitted.chosen(dataset.sample, options, select_model(dataset, options)))
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hierlasso.data.folds import check_cv
 from hierlasso.data.sample import Sample
+from hierlasso.data.transforms import NONE, TRANSFORMS
 from hierlasso.errors import ArgumentError, UnusedOption, listing, one_of, warn
 from hierlasso.families import FAMILIES, Family
 from hierlasso.model.hierarchy import Weight, read_hierarchy, read_weight
@@ -25,12 +26,27 @@ def with_defaults(options: Options, kind: type[Specification], given: SimpleName
     """The options with the defaults of a kind of model, where the caller stated nothing."""
     if given.method is None:
         options = replace(options, method=kind.default_method)
+    if given.transform is None:
+        options = replace(options, transform=kind.default_transform)
     has_one_choice = options.lambdas is None and len(options.ws) == 1
     is_usual = isinstance(given.cv, Integral) and int(given.cv) == _FOLDS
     asks_for_scores = given.select is not None or not is_usual or options.score == "refit"
     if options.select == "cv" and has_one_choice and not asks_for_scores:
         options = replace(options, select=kind.default_select)
     return options
+
+
+def on_given_scale(sample: Sample, options: Options, transform: object) -> Sample:
+    """The sample with the transform that the caller named, if it can have one."""
+    if transform is None or options.transform == "none" or not options.family.is_quadratic:
+        return sample
+    if sample.encoding.offset or sample.rows is None:
+        reason = "with an offset" if sample.encoding.offset else "on Dask input"
+        raise ArgumentError(
+            f"transform={options.transform!r} cannot be used {reason}. Transform the response in "
+            "the formula, as in log(y) ~ x."
+        )
+    return sample.transformed(TRANSFORMS.get(options.transform, NONE))
 
 
 def unused_options(
@@ -116,6 +132,7 @@ def read_options(given: SimpleNamespace) -> Options:
         fold_column=cv if isinstance(cv, str) else None,
         reserve=None if reserve is None else float(reserve),
         reserve_by=_optional("reserve_by", given.reserve_by, "noise", "rows"),
+        transform=_read_transform(given.transform, FAMILIES[family]),
     )
 
 
@@ -131,6 +148,16 @@ def _read_method(method: object, family: Family) -> str:
             "'exact' or 'relaxed'."
         )
     return method
+
+
+def _read_transform(transform: object, family: Family) -> str:
+    name = _optional("transform", transform, "auto", *TRANSFORMS) or "none"
+    if name not in ("auto", "none") and not family.is_quadratic:
+        raise ArgumentError(
+            f"transform={name!r} is for a Gaussian response. A {family.name} model has its "
+            f"{family.link_name} link instead."
+        )
+    return name
 
 
 def _read_factors(given: Any) -> dict[str, float] | None:

@@ -1,6 +1,7 @@
 """The rows of a fit, wherever they are: in memory, or in the partitions of a Dask DataFrame."""
 
 import contextlib
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, TypeVar
@@ -73,3 +74,10 @@ class Frame:
         rows, folds = self.sample.rows, self.sample.folds
         assert rows is not None and folds
         return [summarise(rows.take(fold.test)) for fold in folds]
+
+
+def with_sample(dataset: Dataset, sample: Sample) -> Dataset:
+    """The same table, as another sample reads it."""
+    other = copy.copy(dataset)
+    other.sample = sample
+    return other

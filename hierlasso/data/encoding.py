@@ -15,6 +15,7 @@ from hierlasso.data.scope import caller_scope
 from hierlasso.data.sources import Source
 from hierlasso.data.spans import Span
 from hierlasso.data.table import Table
+from hierlasso.data.transforms import NONE, Transform
 from hierlasso.data.values import Labels, Numbers
 from hierlasso.errors import ArgumentError, DataError, HierLassoError
 from hierlasso.families import Family
@@ -35,6 +36,7 @@ class Encoding:
     weights: Source | None
     offset: Source | None
     spans: dict[str, Span]  # By column.
+    transform: Transform = NONE  # The rows have their response on this scale.
 
     @property
     def names(self) -> list[str]:
@@ -151,7 +153,14 @@ class Encoding:
         y, family = single_column(self.response, value).copy(), self.family
         rule = f"With family={family.name!r}, {self.response.name} must hold {family.allowed}"
         check_rows(family.allows(y), y, index, rule)
-        return y
+        return self.on_scale(y, index)
+
+    def on_scale(self, y: Floats, index: pd.Index) -> Floats:
+        """Responses on the scale of the model."""
+        scale = self.transform
+        rule = f"With transform={scale.name!r}, {self.response.name} must hold {scale.allowed}"
+        check_rows(scale.allows(y), y, index, rule)
+        return scale.forward(y)
 
 
 def argument_source(name: str, given: Any, table: Table) -> Source:

@@ -27,12 +27,7 @@ class Observed:
         cls, sources: Sequence[Source], reading: Reading, weights: Floats, share: float = 1.0
     ) -> "Observed":
         """Keep what the sources read. A part of a table gets its ``share`` of the room."""
-        columns: dict[str, Any] = {}
-        for source in sources:
-            read = zip(source.expression.columns, reading.columns[source.name], strict=True)
-            for name, column in read:
-                if name not in columns or isinstance(column, pd.Categorical):
-                    columns[name] = column
+        columns = columns_of(reading, sources)
         n = len(weights)
         most = int(share * max(MOST_ENTRIES // max(len(columns), 1), LEAST_ROWS)) + 1
         places = np.arange(n) if n <= most else np.sort(random_places(n, most, 0))
@@ -53,6 +48,17 @@ class Observed:
                 columns[name] = pd.concat([pd.Series(times) for times in own]).array
         weights = np.concatenate([part.weights for part in parts])
         return cls(columns, weights, np.arange(len(weights)))
+
+
+def columns_of(reading: Reading, sources: Sequence[Source]) -> dict[str, Any]:
+    """The clean columns that some sources read. One that any takes as labels is given so."""
+    columns: dict[str, Any] = {}
+    for source in sources:
+        read = zip(source.expression.columns, reading.columns[source.name], strict=True)
+        for name, column in read:
+            if name not in columns or isinstance(column, pd.Categorical):
+                columns[name] = column
+    return columns
 
 
 def random_places(n: int, size: int, seed: int) -> Ints:

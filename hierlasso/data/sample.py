@@ -20,6 +20,7 @@ from hierlasso.data.scope import caller_scope, redefines
 from hierlasso.data.sources import LARGEST, Source
 from hierlasso.data.spans import learn_spans
 from hierlasso.data.table import UNNAMED, Table
+from hierlasso.data.transforms import Transform
 from hierlasso.data.values import Labels, Numbers
 from hierlasso.errors import DataError, FormulaError, listing, warn
 from hierlasso.families import Family
@@ -99,6 +100,19 @@ class Sample:
         """How many observations each row stands for."""
         has_counts = self.encoding.weights and self.profile.counted
         return self.rows.weights if has_counts and self.rows else 1.0
+
+    def transformed(self, transform: Transform) -> "Sample":
+        """The sample with its responses on another scale."""
+        if transform == (old := self.encoding.transform):
+            return self
+        encoding = replace(self.encoding, transform=transform)
+
+        def convert(rows: Rows | None, index: pd.Index | None) -> Rows | None:
+            index = pd.RangeIndex(len(rows or ())) if index is None else index
+            return rows and replace(rows, y=encoding.on_scale(old.mean(rows.y), index))
+
+        rows, validation = convert(self.rows, self.index), convert(self.validation, None)
+        return replace(self, encoding=encoding, rows=rows, validation=validation)
 
     def with_validation(self, request: Request) -> "Sample":
         """The sample with its validation rows."""

@@ -47,9 +47,9 @@ class Basis:
         """The basis that follows the polynomials however far a value lies outside the data."""
         return self
 
-    def holds(self, v: int) -> bool:
-        """Whether a symbol is held at the edge of the data."""
-        return False
+    def excess(self, v: int, x: Floats) -> Floats | None:
+        """If a symbol is ever held, how far beyond that some values are, in half ranges."""
+        return None
 
     def spell(self, codes: dict[int, str], polynomial: Callable[[Power], str]) -> str:
         """A polynomial as Python, given the code of each symbol and a way to spell the sum."""

@@ -21,7 +21,8 @@ from hierlasso.model.monomials import MonomialModel
 from hierlasso.model.terms import PAD
 from hierlasso.plain import Fields, Plain, require, to_plain
 
-_FUNCTION = "lambda j, u, np=np: np.cos(j*np.arccos(np.clip(u, -1, 1)))"
+_FUNCTION = "lambda j, u, np=np: np.polynomial.chebyshev.chebval(u, [0]*j + [1])"
+_MOST_DIGITS = 27.0  # As a natural logarithm. Nearer to the warp's pole, z is lost in rounding.
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Chebyshev(Basis):
     stretch: Floats
     margin: float
     guarded: bool = True
+    reach: Floats | None = None  # A margin for each symbol and side, in place of the common one.
 
     def atoms(self, model: MonomialModel) -> Atoms:
         """Each degree of each variable, up to the highest that the model has."""
@@ -78,9 +80,12 @@ class Chebyshev(Basis):
         """The basis that follows the polynomials however far a value lies outside the data."""
         return replace(self, guarded=False)
 
-    def holds(self, v: int) -> bool:
-        """Whether a symbol is held at the edge of the data."""
-        return bool(self.orthogonal[v])
+    def excess(self, v: int, x: Floats) -> Floats | None:
+        """If a symbol is ever held, how far beyond that some values are, in half ranges."""
+        if not self.orthogonal[v]:
+            return None
+        z = (x - self.middle[v]) / self.radius[v]
+        return np.abs(z - z.clip(*self.limits(v)))
 
     def spell(self, codes: dict[int, str], polynomial: Callable[[Power], str]) -> str:
         """A polynomial as Python, given the code of each symbol and a way to spell the sum."""
@@ -99,7 +104,7 @@ class Chebyshev(Basis):
 
     def write(self) -> Plain:
         """The plain form."""
-        names = ("kind", "middle", "radius", "warp", "stretch", "margin")
+        names = ("kind", "middle", "radius", "warp", "stretch", "margin", "reach")
         return {name: to_plain(getattr(self, name)) for name in names}
 
     @classmethod
@@ -108,12 +113,17 @@ class Chebyshev(Basis):
         k, orthogonal = len(model.symbols), np.isin(model.symbols, model.orthogonal)
         radius, warp = fields.floats("radius", k), fields.floats("warp", k)
         margin, stretch = fields.number("margin", 0.0), fields.floats("stretch", k, positive=True)
-        require((radius[orthogonal] > 0).all() and (abs(warp) < 10).all() and margin <= 1, "basis")
-        return cls(orthogonal, fields.floats("middle", k), radius, warp, stretch, margin)
+        require((radius[orthogonal] > 0).all() and (abs(warp) < 15).all() and margin <= 1, "basis")
+        reach = fields.floats("reach", k, 2, positive=True) if fields.has("reach") else None
+        return cls(
+            orthogonal, fields.floats("middle", k), radius, warp, stretch, margin, True, reach
+        )
 
     def limits(self, v: int) -> Floats:
         """The two values at which a variable is held, with its range as [−1, 1]."""
-        ends, t = np.array([-1.0, 1.0]) * (1.0 + self.margin), self.warp[v]
+        margins, t = self.margin if self.reach is None else self.reach[v], self.warp[v]
+        ends = np.array([-1.0, 1.0]) * (1.0 + margins)
+        ends = np.maximum(t * ends, abs(t) - _MOST_DIGITS) / t if abs(t) > 1.0 else ends
         return (np.expm1(t * ends) - 2.0 * np.sinh(t / 2) ** 2) / np.sinh(t) if t else ends
 
     def argument(self, v: int, x: Floats) -> tuple[Floats, Floats]:

@@ -26,7 +26,7 @@ def doubts(fitted: Fitted) -> list[str]:
     found += [_saturation(fitted) if is_sparse else None, _not_as_scored(fitted)]
     if is_sparse or fitted.options.method != "relaxed":
         found.append(cost_of_constraints(fitted, may_select=not any(found[1:])))
-    return [doubt for doubt in found if doubt]
+    return [doubt for doubt in (*fitted.specification.doubts, *found) if doubt]
 
 
 def _about_refit(fitted: Fitted) -> list[str]:

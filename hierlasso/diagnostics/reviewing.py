@@ -47,7 +47,13 @@ def without_rows(fitted: Fitted) -> Fitted:
     sample, found = replace(sample, profile=profile, observed=None), review(fitted)
     if fitted.sample.observed:
         found = found._replace(domain=fitted.coverage.domain)
-    problem = replace(fitted.problem, datafit=AbsentDatafit(fitted.design), rows=None)
+    if not fitted.specification.posterior and (known := fitted.coverage.known_uncertainty):
+        found = found._replace(posterior=known.posterior)
+    specification, datafit = (
+        replace(fitted.specification, repairs=None),
+        AbsentDatafit(fitted.design),
+    )
+    problem = replace(fitted.problem, specification=specification, datafit=datafit, rows=None)
     path = fitted.choice.path
     path = ScoredPath.of(problem, path.lambdas, path.solutions, path.scores, path.errors)
     choice = replace(fitted.choice, path=path, reserve=None)

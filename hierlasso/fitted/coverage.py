@@ -14,26 +14,30 @@ from hierlasso.datafits.datafit import Datafit
 from hierlasso.errors import DataError
 from hierlasso.fitted.review import Review
 from hierlasso.model.terms import degrees
+from hierlasso.selection.ridge import ridge_posterior
 from hierlasso.selection.specification import Specification
 from hierlasso.solver.interface import Solution
 from hierlasso.surface.aliases import EXACT, Alias
 from hierlasso.surface.domain import Domain, Leverage
 from hierlasso.surface.surface import Surface
+from hierlasso.surface.uncertainty import Uncertainty
 
 NEAR = 0.9  # The least correlation of an alias, unless the user says otherwise.
 _MOST_RIVALS, _MOST_TERMS = 20, 300
+_MOST_COLUMNS = 500
 _MOST_WORK = 2e10  # Rows times candidates times kept terms, for a search for aliases unasked.
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """The aliases and the domain of a function: from its rows, or else from their review."""
+    """The aliases, domain and uncertainty of a function: from its rows, or their review."""
 
     surface: Surface
     datafit: Datafit
     sample: Sample
     specification: Specification
     review: Review | None
+    solution: Solution
 
     @cached_property
     def aliases(self) -> list[Alias] | None:
@@ -51,6 +55,8 @@ class Coverage:
             return self.review.domain if self.review else None
         surface, aliases = self.surface, self.aliases or []
         spare = [name for a in aliases if a.is_rival for name in a.swapped(surface).columns()]
+        if len(self.sample.encoding.spans) <= _MOST_COLUMNS:  # The posterior may use any of them.
+            spare = list(self.sample.encoding.spans)
         return Domain.of(inputs, surface.columns(), spare, self._leverage(aliases))
 
     @property
@@ -62,6 +68,24 @@ class Coverage:
                 "columns. Fit the model again."
             )
         return self.known_domain
+
+    @cached_property
+    def known_uncertainty(self) -> Uncertainty | None:
+        """How sure the function is. A stored model of format 2 may not know."""
+        posterior = self.specification.posterior or (self.review and self.review.posterior)
+        if not (posterior or self.review) and self.specification.is_sparse:
+            posterior = ridge_posterior(self.datafit, self.sample, self.solution)
+        return Uncertainty(self.surface, posterior) if posterior else None
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        """The same, where it is needed."""
+        if self.known_uncertainty is None:
+            raise DataError(
+                "These results come from an earlier release, which did not keep the posterior. "
+                "Fit the model again."
+            )
+        return self.known_uncertainty
 
     def find_aliases(self, threshold: float) -> list[Alias]:
         """The candidates correlated at least so much, with the rivals among them marked."""

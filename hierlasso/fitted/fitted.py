@@ -3,6 +3,9 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
+from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
 from hierlasso.data.sample import Sample
 from hierlasso.datafits import absent
@@ -42,17 +45,24 @@ class Fitted:
         if choice.reserve:
             by_rows = isinstance(choice.reserve, HeldRows)
             options = replace(options, reserve_by="rows" if by_rows else "noise")
+        sample = sample.transformed(path.problem.specification.transform)
         return cls(sample, options, choice, float(path.lambdas[place]), path[place].solution, place)
 
     @cached_property
     def surface(self) -> Surface:
         """The fitted function."""
-        return Surface(self.sample.encoding, self.design, *self.solution[:3])
+        surface = Surface(self.sample.encoding, self.design, *self.solution[:3], self._noise())
+        if self.is_refit or not (basis := self.specification.basis):
+            return surface
+        design = replace(self.design, basis=basis)
+        return replace(surface, design=design, limits=self.specification.limits)
 
     @cached_property
     def coverage(self) -> Coverage:
         """What the rows can and cannot tell about that function."""
-        return Coverage(self.surface, self.datafit, self.sample, self.specification, self.review)
+        return Coverage(
+            self.surface, self.datafit, self.sample, self.specification, self.review, self.solution
+        )
 
     @property
     def problem(self) -> Problem:
@@ -101,6 +111,11 @@ class Fitted:
             )
         return self.sample.rows
 
+    @property
+    def response(self) -> Floats:
+        """Their response as the formula has it, whatever the scale of the model."""
+        return self.sample.encoding.transform.mean(self.rows.y)
+
     def require_rows(self) -> None:
         """Refuse to go on if the rows, or their moments, were let go."""
         if self.review:
@@ -115,6 +130,17 @@ class Fitted:
     def kept(self) -> Solution:
         """The solution in those candidates."""
         return self.problem.by_node(self.solution)
+
+    def _noise(self) -> float:
+        """The variance of a transformed response, which adds to the mean of the response itself."""
+        if not self.sample.encoding.transform:
+            return 0.0
+        if posterior := self.specification.posterior:
+            return posterior.noise
+        solution, profile = self.solution, self.sample.profile
+        spare = max(profile.size - solution.df - self.design.intercept, 1.0)
+        squares = np.nan_to_num(2.0 * (solution.objective - solution.penalty))
+        return float(max(squares, 0.0) / profile.weight * profile.size / spare)
 
     def with_solution(self, solution: Solution) -> "Fitted":
         """The same model with other coefficients."""

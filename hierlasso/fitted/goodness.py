@@ -30,6 +30,14 @@ def rsquared(fitted: Fitted) -> float:
     """The share of the null deviance that the model explains."""
     if fitted.review:
         return fitted.review.rsquared
+    if fitted.sample.encoding.transform or fitted.specification.repairs:
+        rows, y = fitted.rows, fitted.response
+        mean = np.average(y - rows.offset, weights=rows.weights) if is_centred(fitted) else 0.0
+        own, total = (
+            rows.weights @ (y - m) ** 2
+            for m in (fitted.surface.on_rows(rows, "mean"), mean + rows.offset)
+        )
+        return float(1.0 - own / (total or np.nan))
     datafit: Any = fitted.datafit
     null = null_deviance(datafit) if fitted.choice.reserve else fitted.choice.null_deviance
     (deviance,) = datafit.deviances([fitted.solution])

@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hierlasso.arrays import spread
 from hierlasso.data.encoding import OFFSET, argument_source
+from hierlasso.data.observed import columns_of
+from hierlasso.data.reading import Reading
 from hierlasso.data.rows import Rows
 from hierlasso.data.table import Table
-from hierlasso.errors import ArgumentError
+from hierlasso.errors import ArgumentError, warn
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.surface.aliases import EXACT, ambiguity
+from hierlasso.surface.support import beyond
 from hierlasso.surface.surface import Surface
 
 
@@ -35,21 +39,37 @@ def predict(fitted: Fitted, new: Any, which: str, offset: Any, extrapolate: Any)
     if not isinstance(extrapolate, bool | np.bool_ | None):
         raise ArgumentError(f"extrapolate must be True, False or None, not {extrapolate!r}.")
     if new is not None:
-        follow = None if extrapolate is None else bool(extrapolate)
-        predicted = fitted.surface.predict(new, which, offset, follow)
-        _warn_of_aliases(fitted, new, offset)
-        return predicted
+        if extrapolate is not None:
+            return fitted.surface.predict(new, which, offset, bool(extrapolate))
+        rows, reading, index = read_new(fitted, new, offset)
+        return pd.Series(spread(fitted.surface.on_rows(rows, which), reading.used), index)
     return pd.Series(fitted.surface.on_rows(own_rows(fitted, offset), which), fitted.sample.index)
 
 
-def _warn_of_aliases(fitted: Fitted, new: Any, offset: Any) -> None:
+def read_new(fitted: Fitted, new: Any, offset: Any) -> tuple[Rows, Reading, pd.Index]:
+    """New rows and their table's index, after a warning for any that the data do not support."""
+    table, surface = fitted.sample.encoding.open(new), fitted.surface
+    rows, reading = surface.encoding.read_inputs(table, offset)
+    columns = columns_of(reading, [predictor.source for predictor in surface.predictors])
+    # Files of format 2 hold their variables without a word.
+    room = 0.02 if fitted.specification.posterior else np.inf
+    if found := next(beyond(surface, columns, rows.variables, room, only_far=True), None):
+        name, i = found.column, np.argmax(found.points)
+        warn(
+            f"Column {name!r} is {columns[name][i]:g} in row {reading.index[i]}, {found.reason}. "
+            "Pass extrapolate=False to hold it at the edge, or True to follow it quietly."
+        )
+    _warn_of_aliases(fitted, rows)
+    return rows, reading, table.index
+
+
+def _warn_of_aliases(fitted: Fitted, rows: Rows) -> None:
     """Warn of new rows in which columns differ that are one in a small design."""
     surface = fitted.surface
     is_small = fitted.sample.profile.n_rows * len(fitted.design.model) < 1e5
     aliases = (fitted.coverage.aliases or []) if is_small else []
     if not (exact := [a for a in aliases if a.is_rival and abs(a.correlation) >= EXACT]):
         return
-    rows, _ = surface.encoding.read_inputs(surface.encoding.open(new), offset)
     own, least = surface.linear_predictor(rows), max(abs(a.size(surface)) for a in exact) / 2
 
     def differs(rival: Surface) -> bool:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hierlasso.design.posterior import Posterior
 from hierlasso.solver.interface import Solution
 from hierlasso.surface.aliases import Alias
 from hierlasso.surface.domain import Domain
@@ -30,3 +31,4 @@ class Review(NamedTuple):
     aliases: list[Alias] | None = None  # None if they were not sought.
     lack_of_fit: LackOfFit | None = None
     refit_rsquared: float = np.nan
+    posterior: Posterior | None = None  # Unless the specification has it.

@@ -10,10 +10,11 @@ from hierlasso.data.cells import label_key
 from hierlasso.data.observed import Observed, random_places
 from hierlasso.data.rows import Rows
 from hierlasso.data.spans import Span
+from hierlasso.data.transforms import LOG
 from hierlasso.errors import ArgumentError
 from hierlasso.plots import canvas
 from hierlasso.plots.canvas import BLUE, GREY, PLAIN, VERMILION
-from hierlasso.surface.inputs import by_column, read_column, read_value
+from hierlasso.surface.inputs import by_name, read_column, read_value
 from hierlasso.surface.slices import Slices
 from hierlasso.surface.surface import Surface
 
@@ -45,7 +46,9 @@ def plot_effect(
         ax.figure.colorbar(filled, ax=ax).set_label(label, **PLAIN)
         label = second[0]
     else:
-        lines = _curves(ax, spans[across], grids[across], means.reshape(len(means), -1))
+        lines = _curves(
+            ax, spans[across], grids[across], means.reshape(len(means), -1), slices.band(table)
+        )
         if second:
             # The names are set afterwards, since some legends leave out those that start with _.
             legend = ax.legend(lines, ["level"] * len(lines), title=second[0], frameon=False)
@@ -70,7 +73,7 @@ def plot_profile(slices: Slices, at: Any, axes: Any, observed: Observed | None) 
     """A curve for each column, with the others at one point, which is marked."""
     surface = slices.surface
     spans, known = surface.encoding.spans, surface.encoding.settings
-    given = {n: read_value(v, known[n], n) for n, v in by_column(at, known, "at").items()}
+    given = {n: read_value(v, known[n], n) for n, v in by_name(at, known, "at").items()}
     point = {name: given.get(name, span.typical) for name, span in spans.items()}
     if tied := slices.identities.columns:
         stated = {name: [value] for name, value in given.items()} or {tied[0]: [point[tied[0]]]}
@@ -93,7 +96,9 @@ def plot_profile(slices: Slices, at: Any, axes: Any, observed: Observed | None) 
         if span.levels is None:
             span = span._replace(low=min(span.low, point[name]), high=max(span.high, point[name]))
         tables.append(_mesh(slices, {name: _grid(span)}, point))
-        _curves(ax, span, _grid(span), slices.means(tables[-1])[:, None], 20)
+        _curves(
+            ax, span, _grid(span), slices.means(tables[-1])[:, None], slices.band(tables[-1]), 20
+        )
         height = slices.means(_mesh(slices, {name: here}, point))
         ax.scatter(_position(span, here), height, color=VERMILION, zorder=3, clip_on=False)
         ax.set_xlabel(canvas.shorten(name, 30), **PLAIN)
@@ -161,12 +166,15 @@ def _show_data(
         return
     rows = rows.take(observed.places[shown])
     curve, fitted = slices.means(slices.table(values, {})), surface.on_rows(rows, "mean")
-    is_rate = surface.encoding.family.is_multiplicative
-    partial = curve * rows.y / fitted if is_rate else curve + rows.y - fitted
+    scale = surface.encoding.transform
+    y, is_rate = scale.mean(rows.y), surface.encoding.family.is_multiplicative or scale == LOG
+    partial = curve * y / fitted if is_rate else curve + y - fitted
     ax.scatter(x, partial, 10, colours, alpha=0.45, linewidths=0, zorder=1)
 
 
-def _curves(ax: Any, span: Span, grid: Any, means: Floats, room: int = 60) -> list[Any]:
+def _curves(
+    ax: Any, span: Span, grid: Any, means: Floats, band: Floats | None, room: int = 60
+) -> list[Any]:
     look = {}
     if span.options is not None:
         ax.set_xticks(range(len(grid)), list(map(label_key, grid)), **PLAIN)
@@ -174,6 +182,19 @@ def _curves(ax: Any, span: Span, grid: Any, means: Floats, room: int = 60) -> li
             for label in ax.get_xticklabels():
                 label.set(rotation=35, ha="right")
         grid, look = np.arange(len(grid)), {"marker": "o", "linewidth": 0.6 * (means.shape[1] > 1)}
+    for i, (lower, upper) in enumerate(
+        () if band is None else band.reshape(2, *means.shape).T.swapaxes(1, 2)
+    ):
+        shade = {
+            "color": canvas.line_style(i)["color"],
+            "alpha": 0.18,
+            "zorder": 0,
+            "label": "_band",
+        }
+        if span.options is None:
+            ax.fill_between(grid, lower, upper, linewidth=0, **shade)
+        else:
+            ax.vlines(grid, lower, upper, linewidth=7, **shade)
     # The lasso often gives two levels the same curve, so each has dashes of its own.
     styles = (canvas.line_style(i, run=1) | look for i in range(means.shape[1]))
     return [ax.plot(grid, mean, **style)[0] for mean, style in zip(means.T, styles, strict=True)]

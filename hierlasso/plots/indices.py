@@ -16,6 +16,15 @@ def plot_indices(indices: pd.DataFrame, ax: Any) -> Any:
     ax, places = canvas.axes(ax, (6.5, 1.4 + 0.3 * max(len(shown), 3))), range(len(shown))
     ax.barh(places, shown["total"], 0.7, color=COLOURS[5], label="with its interactions")
     ax.barh(places, shown["first"], 0.7, color=BLUE, label="alone")
+    if "total_lower" in shown:
+        ax.hlines(
+            places,
+            shown["total_lower"],
+            shown["total_upper"],
+            "black",
+            linewidth=1.0,
+            label="limits of the whole bar",
+        )
     ax.set_yticks(places, [canvas.shorten(name) for name in shown.index], **PLAIN)
     ax.yaxis.set_inverted(True)
     ax.set(xlim=(0.0, None), xlabel="share of the model's variance")

@@ -217,7 +217,9 @@ def squares_model(bridge: Bridge, about_mean: float, has_constant: bool) -> Any:
     fitted, working = bridge.fitted, bridge.working
     encoding, root = fitted.sample.encoding, working.root
     assert root is not None and working.pseudoinverse is not None
-    response = encoding.response.name + (" - offset" if encoding.offset else "")
+    response = encoding.transform.label(encoding.response.name) + (
+        " - offset" if encoding.offset else ""
+    )
     if working.is_condensed:
         shown = np.linalg.solve(bridge.transform.T, root[:, :-1].T).T
         endog, exog = pd.Series(root[:, -1], name=response), pd.DataFrame(shown, None, bridge.names)

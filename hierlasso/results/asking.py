@@ -1,19 +1,22 @@
 """The methods of `Results` that ask something of the model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from hierlasso.errors import ArgumentError, HierLassoError
+from hierlasso.errors import ArgumentError
 from hierlasso.fitted.coverage import NEAR
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.unpenalized import lack_of_fit
-from hierlasso.questions.importance import shares_of
+from hierlasso.questions.gradient import gradient
+from hierlasso.questions.importance import sensitivity, shares_of
+from hierlasso.questions.intervals import predict_interval
 from hierlasso.questions.stability import stability
 from hierlasso.questions.validation import CrossValidation, Trial
-from hierlasso.selection.settings import is_number
+from hierlasso.results.propagation import Propagation
+from hierlasso.selection.settings import is_number, read_level
 from hierlasso.surface.optimum import Optimum, find_optimum
 
 
@@ -22,8 +25,15 @@ class Questions:
 
     _fitted: Fitted
 
-    def sensitivity(self, inputs: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """Split the variance of the linear predictor among the data's columns.
+    def sensitivity(
+        self,
+        inputs: Mapping[str, Any] | None = None,
+        level: float | None = None,
+        groups: Mapping[str, Sequence[str]] | None = None,
+    ) -> pd.DataFrame:
+        """Split the variance of the fit among the data's columns.
+
+        It is that of the mean for a Gaussian response, and otherwise of the linear predictor.
 
         Parameters
         ----------
@@ -32,14 +42,21 @@ class Questions:
             ``scipy.stats``, one value, or values mapped to weights. A factor or a boolean also
             takes a list of its values. The others follow their observed values. All are taken to
             be independent.
+        level : float, optional
+            The share of the posterior that limits on the indices should hold.
+        groups : mapping, optional
+            Names for sets of columns that count as one. Other columns keep their own rows.
 
         Returns
         -------
         DataFrame
             Sobol's indices for each column: ``first`` is its share alone, and ``total`` includes
-            its interactions. A model that is constant has zeros.
+            its interactions. A model that is constant has zeros. A level adds ``first_lower``,
+            ``first_upper``, ``total_lower`` and ``total_upper``.
         """
-        return shares_of(self._fitted, inputs).by_column()
+        return sensitivity(
+            self._fitted, inputs, None if level is None else read_level(level), groups
+        )
 
     def interactions(self, inputs: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """Give the Sobol indices of pairs of columns.
@@ -87,7 +104,13 @@ class Questions:
         """
         known = self._fitted.coverage
         return find_optimum(
-            known.surface, known.known_domain, known.aliases or [], goal, bounds, fixed
+            known.surface,
+            known.known_domain,
+            known.aliases or [],
+            known.known_uncertainty,
+            goal,
+            bounds,
+            fixed,
         )
 
     def aliases(self, threshold: float = 0.9) -> pd.DataFrame:
@@ -144,19 +167,21 @@ class Questions:
         return (self._trial if is_default else Trial(self._fitted, cv)).outcome()
 
     def predict_interval(
-        self, new: Any, level: float = 0.95, *, offset: Any = None
+        self, new: Any, level: float = 0.95, kind: str = "observation", *, offset: Any = None
     ) -> pd.DataFrame:
-        """Give intervals for new observations, by CV+ on the fits of `cross_validate`.
-
-        They cover on average over rows like the fitted ones, whether or not the model is right.
+        """Give intervals for new observations, or for their true mean.
 
         Parameters
         ----------
         new : DataFrame or mapping
             Rows with the formula's columns. If they have the column of the fit's precisions too,
-            each interval follows its own.
+            each observation's interval follows its own.
         level : float, default 0.95
-            The share of new observations to cover.
+            The share to cover.
+        kind : {"observation", "mean"}, default "observation"
+            Those for observations are CV+ on the fits of `cross_validate`, and cover on average
+            over rows like the fitted ones, whether or not the model is right. Those for the mean,
+            or for a probability, come from the posterior. So do both if the model has no rows.
         offset : str or array_like, optional
             As in `predict`.
 
@@ -165,16 +190,39 @@ class Questions:
         DataFrame
             ``mean``, ``lower`` and ``upper``, on the index of ``new``.
         """
-        if self._fitted.family.has_classes:
-            raise HierLassoError(
-                "A new binomial outcome is 0 or 1, so it has no useful interval. predict gives "
-                "its probability."
-            )
-        level = _read_level(level)
-        self._fitted.surface.predict(
-            new, "mean", offset, warns=False
-        )  # Bad rows fail before the long work.
-        return self._trial.intervals(new, level, offset)
+        level = read_level(level)
+        return predict_interval(self._fitted, lambda: self._trial, new, level, kind, offset)
+
+    def propagate(self, inputs: Mapping[str, Any] | None = None) -> Propagation:
+        """Find the distribution of the mean response when the inputs vary.
+
+        Parameters
+        ----------
+        inputs : mapping, optional
+            As in `sensitivity`.
+
+        Returns
+        -------
+        Propagation
+        """
+        return Propagation(self._fitted, inputs)
+
+    def gradient(self, new: Any, *, offset: Any = None) -> pd.DataFrame:
+        """Differentiate the fitted mean.
+
+        Parameters
+        ----------
+        new : DataFrame or mapping
+            Rows with the formula's columns.
+        offset : str or array_like, optional
+            As in `predict`.
+
+        Returns
+        -------
+        DataFrame
+            On the index of ``new``, the derivative by each numeric column, in the data's units.
+        """
+        return gradient(self._fitted, new, offset)
 
     def stability(self, n: int = 100) -> pd.Series:
         """See how often each term is selected when the whole fit is repeated on half the rows.
@@ -213,14 +261,8 @@ class Questions:
         """
         from hierlasso.questions.inference import inference
 
-        return inference(self._fitted, _read_level(level))
+        return inference(self._fitted, read_level(level))
 
     @cached_property
     def _trial(self) -> Trial:
         return Trial(self._fitted, 10)
-
-
-def _read_level(level: Any) -> float:
-    if not (is_number(level) and 0 < level < 1):
-        raise ArgumentError(f"level must be between 0 and 1, as in 0.95, not {level!r}.")
-    return float(level)

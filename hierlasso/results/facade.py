@@ -62,7 +62,7 @@ class Results(Questions, Plots):
 
     @cached_property
     def params(self) -> pd.Series:
-        """``Intercept`` and every candidate term, in the data's own units."""
+        """``Intercept`` and every candidate term, in the data's own units and any `transform`."""
         return self._fitted.surface.params()
 
     @cached_property
@@ -114,6 +114,11 @@ class Results(Questions, Plots):
         return self._fitted.problem.hierarchy.w
 
     @property
+    def transform(self) -> str:
+        """The scale of the polynomial and its `params`: ``"none"``, ``"log"`` or ``"sqrt"``."""
+        return self._fitted.sample.encoding.transform.name
+
+    @property
     def nobs(self) -> int:
         """The number of rows that were fitted."""
         return self._fitted.sample.profile.n_rows
@@ -131,7 +136,7 @@ class Results(Questions, Plots):
     @cached_property
     def resid(self) -> pd.Series:
         """The response less `fittedvalues`."""
-        return self._fitted.rows.y - self.fittedvalues
+        return self._fitted.response - self.fittedvalues
 
     @cached_property
     def rsquared(self) -> float:
@@ -199,8 +204,8 @@ class Results(Questions, Plots):
             An offset in place of the fit's. New rows need one if the fit's own was an array.
         extrapolate : bool, optional
             Outside a column's fitted range, True follows the polynomial and False holds the column
-            at the edge. By default automatic terms are held just outside the range, and stated
-            terms are followed, with a warning for a row that is far outside.
+            at the edge. By default automatic terms are followed as far as the posterior is sure,
+            and stated terms all the way. A row that is far outside gives a warning.
 
         Returns
         -------
@@ -248,7 +253,7 @@ class Results(Questions, Plots):
         return summarise(self._fitted)
 
     def equation(self) -> str:
-        """Write out the polynomial, which is the linear predictor.
+        """Write out the linear predictor: the polynomial, with any `transform` undone.
 
         Returns
         -------

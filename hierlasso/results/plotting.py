@@ -11,8 +11,9 @@ from hierlasso.plots.effects import plot_effect, plot_profile
 from hierlasso.plots.hasse import draw_hasse
 from hierlasso.plots.indices import plot_indices
 from hierlasso.plots.residuals import plot_residuals
-from hierlasso.questions.importance import shares_of
+from hierlasso.questions.importance import sensitivity
 from hierlasso.selection.scores import score_name
+from hierlasso.selection.settings import read_level
 from hierlasso.surface.identities import Identities
 from hierlasso.surface.slices import Slices
 
@@ -70,7 +71,13 @@ class Plots:
         return draw_hasse(self._fitted.model, self._fitted.kept[:2], ax)
 
     def plot_effect(
-        self, a: str, b: str | None = None, ax: "Axes | None" = None, *, residuals: bool = False
+        self,
+        a: str,
+        b: str | None = None,
+        ax: "Axes | None" = None,
+        *,
+        residuals: bool = False,
+        level: float | None = 0.95,
     ) -> "Figure":
         """Plot the fitted mean against one column, or its contours against two.
 
@@ -86,6 +93,8 @@ class Plots:
             Where to draw. The default is a new figure.
         residuals : bool, default False
             Whether to add partial residuals: each row's residual, added to the curve.
+        level : float or None, default 0.95
+            That of the bands around the curves, for the true mean. None leaves them out.
 
         Returns
         -------
@@ -93,10 +102,14 @@ class Plots:
         """
         fitted = self._fitted
         rows = fitted.rows if residuals else None
-        return plot_effect(self._slices, a, b, ax, fitted.sample.observed, rows)
+        return plot_effect(self._slices(level), a, b, ax, fitted.sample.observed, rows)
 
     def plot_profile(
-        self, at: Mapping[str, Any] | None = None, ax: "Sequence[Axes] | None" = None
+        self,
+        at: Mapping[str, Any] | None = None,
+        ax: "Sequence[Axes] | None" = None,
+        *,
+        level: float | None = 0.95,
     ) -> "Figure":
         """Plot the fitted mean along each column that the model uses, through one point.
 
@@ -107,18 +120,20 @@ class Plots:
             means or commonest levels.
         ax : sequence of Axes, optional
             Where to draw, one for each column. The default is a new figure.
+        level : float or None, default 0.95
+            That of the bands around the curves, for the true mean. None leaves them out.
 
         Returns
         -------
         Figure
         """
-        return plot_profile(self._slices, at, ax, self._fitted.sample.observed)
+        return plot_profile(self._slices(level), at, ax, self._fitted.sample.observed)
 
     def plot_residuals(self, ax: "Sequence[Axes] | None" = None) -> "Figure":
         """Plot the residuals against the fit, against the order of the rows, and in a normal plot.
 
         They are deviance residuals: for least squares the plain ones, each times the root of its
-        precision if it has one.
+        precision if it has one. They are on the scale of any `transform`.
 
         Parameters
         ----------
@@ -138,12 +153,18 @@ class Plots:
         precisions = rows.weights if is_share else rows.weights / fitted.sample.counts
         sizes = np.sqrt(precisions * family.deviance(rows.y, eta).clip(0.0))
         kind = "residual" if (precisions == 1.0).all() else "weighted residual"
-        labels = fitted.surface.label, kind if family.is_quadratic else "deviance residual"
+        scale, name = fitted.sample.encoding.transform, fitted.sample.encoding.response.name
+        across = f"fitted {scale.label(name)}" if scale else fitted.surface.label
+        labels = across, kind if family.is_quadratic else "deviance residual"
         mean, positions = family.mean(eta), 1 + np.flatnonzero(fitted.sample.used)
         return plot_residuals(mean, np.sign(rows.y - mean) * sizes, positions, labels, ax)
 
     def plot_sensitivity(
-        self, inputs: Mapping[str, Any] | None = None, ax: "Axes | None" = None
+        self,
+        inputs: Mapping[str, Any] | None = None,
+        ax: "Axes | None" = None,
+        *,
+        level: float | None = 0.95,
     ) -> "Figure":
         """Plot the Sobol indices as bars, largest first.
 
@@ -153,18 +174,29 @@ class Plots:
             As in `sensitivity`.
         ax : Axes, optional
             Where to draw. The default is a new figure.
+        level : float or None, default 0.95
+            That of the limits on the total indices. None leaves them out.
 
         Returns
         -------
         Figure
         """
-        return plot_indices(shares_of(self._fitted, inputs).by_column(), ax)
+        return plot_indices(sensitivity(self._fitted, inputs, self._level(level), None), ax)
 
-    @property
-    def _slices(self) -> Slices:
+    def _level(self, level: float | None) -> float | None:
+        return (
+            read_level(level)
+            if level is not None and self._fitted.coverage.known_uncertainty
+            else None
+        )
+
+    def _slices(self, level: float | None) -> Slices:
         coverage = self._fitted.coverage
         identities = coverage.domain.identities if coverage.known_domain else Identities.of(None)
-        return Slices(coverage.surface, identities, coverage.aliases or [])
+        known = None if level is None else coverage.known_uncertainty
+        return Slices(
+            coverage.surface, identities, coverage.aliases or [], known, self._level(level)
+        )
 
     @property
     def _mark(self) -> tuple[float, bool]:

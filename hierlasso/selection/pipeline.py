@@ -17,7 +17,8 @@ def select_model(dataset: Dataset, options: Options) -> Choice:
     """Choose a model from the rows, or from as much of them as the reserve leaves."""
     if not options.reserve:
         return _select(dataset, options)
-    reserve = set_aside(dataset.sample, options, kind_of(dataset.sample).is_adaptive)
+    is_adaptive = kind_of(dataset.sample).is_adaptive or options.transform == "auto"
+    reserve = set_aside(dataset.sample, options, is_adaptive)
     allowed = Frame(reserve.for_selection(dataset.sample, options))
     return replace(_select(allowed, options), reserve=reserve)
 
@@ -29,8 +30,8 @@ def kind_of(sample: Sample) -> type[Specification]:
 
 def _select(dataset: Dataset, options: Options) -> Choice:
     """Find the candidates, solve the path for each w, and choose one solution."""
-    sample, lambdas = dataset.sample, options.lambdas
-    specification, datafit, splits, split_again = kind_of(sample).open(dataset, options)
+    kind, lambdas = kind_of(dataset.sample), options.lambdas
+    specification, sample, datafit, splits, split_again = kind.open(dataset, options)
     model, typed, groups = vocabulary(datafit.design, specification.penalty.nodes, sample)
     hierarchies = [hierarchy_on(model, options.hierarchy, w, typed, groups) for w in options.ws]
     rest = options.method, options.max_nodes, sample.rows

@@ -40,6 +40,7 @@ class Options:
     fold_column: str | None = None
     reserve: float | None = None
     reserve_by: str | None = None  # "noise" or "rows". None leaves it open.
+    transform: str = "none"  # As it was asked for, which may be "auto".
 
     @property
     def needs_folds(self) -> bool:
@@ -74,3 +75,10 @@ def whole(argument: str, value: Any, low: int, high: float = np.inf) -> int:
         limits = f"{low} or more" if high == np.inf else f"from {low} to {high:,}"
         raise ArgumentError(f"{argument} must be a whole number, {limits}, not {value!r}.")
     return int(value)
+
+
+def read_level(level: Any) -> float:
+    """The coverage of an interval."""
+    if not (is_number(level) and 0 < level < 1):
+        raise ArgumentError(f"level must be between 0 and 1, as in 0.95, not {level!r}.")
+    return float(level)

@@ -1,22 +1,26 @@
 """What the selection starts from, whoever chose the terms: their design and their penalty."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from hierlasso.arrays import Floats
-from hierlasso.data.dataset import Dataset
+from hierlasso.arrays import UNLIMITED, Floats, Ints
+from hierlasso.data.dataset import Dataset, with_sample
 from hierlasso.data.sample import Sample
+from hierlasso.data.transforms import NONE, Transform
 from hierlasso.datafits.datafit import Datafit, Split
 from hierlasso.datafits.levels import Levels
 from hierlasso.datafits.opening import open_datafit
+from hierlasso.design.basis import Basis
 from hierlasso.design.nodes import Nodes
+from hierlasso.design.posterior import Posterior
 from hierlasso.design.working import Design
 from hierlasso.formula.model import Groups, find_terms
 from hierlasso.model.monomials import MonomialModel
+from hierlasso.selection.scales import on_best_scale
 from hierlasso.selection.settings import Options
 
 
@@ -29,10 +33,25 @@ class Penalty(NamedTuple):
     levels: Levels | None = None
 
 
+class Repairs(NamedTuple):
+    """Rows whose responses look like errors, and what the other rows predict for them."""
+
+    places: Ints
+    values: Floats
+
+    def of(self, sample: Sample) -> Sample:
+        """The sample with those predictions, which is as good as without those rows."""
+        assert sample.rows is not None
+        y = sample.rows.y.copy()
+        y[self.places] = self.values
+        return replace(sample, rows=replace(sample.rows, y=y))
+
+
 class Opened(NamedTuple):
     """A specification with its rows, and their folds."""
 
     specification: "Specification"
+    sample: Sample  # As the datafit has it.
     datafit: Datafit
     splits: list[Split]
     split_again: Callable[[], list[Split]] | None = None  # Their moments are too large to keep.
@@ -44,10 +63,16 @@ class Specification:
 
     design: Design
     penalty: Penalty
-    posterior: Any = None  # Where the terms come with one.
+    transform: Transform = NONE
+    posterior: Posterior | None = None  # If the terms come with one, whatever λ is.
+    basis: Basis | None = None  # For new points, if it follows them further than the design's.
+    limits: tuple[float, float] = UNLIMITED  # Of the polynomial at new points.
+    repairs: Repairs | None = None
+    doubts: tuple[str, ...] = ()  # About the data.
 
     default_method: ClassVar[str] = "exact"
     default_select: ClassVar[str] = "cv"
+    default_transform: ClassVar[str] = "none"
     # Whether the penalty selects, so that the kept terms are few and can be read one by one.
     # Otherwise it shrinks many, and keeps them finite however few the rows.
     is_sparse: ClassVar[bool] = True
@@ -58,15 +83,16 @@ class Specification:
     @classmethod
     def open(cls, dataset: Dataset, options: Options) -> Opened:
         """Find the candidates, scale them, and weight their penalties."""
-        sample = dataset.sample
-        design = Design.learn(sample, options.standardize, options.factors == "whole")
+        design = Design.learn(dataset.sample, options.standardize, options.factors == "whole")
+        dataset = with_sample(dataset, sample := on_best_scale(dataset.sample, design, options))
         datafit, splits = open_datafit(design, dataset, options.method, options.needs_folds)
         penalty = stated_penalty(datafit.design, sample, options)
         if penalty.nodes:
             levels = Levels.of(penalty.nodes, datafit, sample, penalty.factors)
             penalty = penalty._replace(levels=levels)
+        specification = cls(datafit.design, penalty, sample.encoding.transform)
         again = None if sample.rows is None else partial(_splits, design, dataset, options.method)
-        return Opened(cls(datafit.design, penalty), datafit, splits, again)
+        return Opened(specification, sample, datafit, splits, again)
 
     def lambdas(self, largest: float, options: Options, n: float) -> Floats:
         """The default grid for n observations, which falls geometrically."""

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import fields as fields_of
+from dataclasses import replace
 
 import numpy as np
 
 from hierlasso.arrays import Floats
 from hierlasso.data.encoding import Encoding
+from hierlasso.data.transforms import TRANSFORMS
 from hierlasso.design.basis import POWERS, Basis
 from hierlasso.design.nodes import Nodes
+from hierlasso.design.posterior import Posterior
 from hierlasso.design.working import Design
 from hierlasso.families import FAMILIES
 from hierlasso.model import terms as algebra
@@ -16,6 +19,7 @@ from hierlasso.model.hierarchy import Weight, read_weight
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.plain import Fields, Plain, require, to_plain
 from hierlasso.selection.settings import Options
+from hierlasso.selection.specification import Repairs, Specification
 from hierlasso.solver.interface import PAPER_METHODS, Solution
 
 _MEASURES = ("intercept", "objective", "lower_bound", "work", "penalty")
@@ -72,6 +76,39 @@ def read_design(fields: Fields, encoding: Encoding) -> Design:
     )
 
 
+def write_learning(specification: Specification) -> Plain:
+    """The plain form of what the terms came with."""
+    posterior, basis, repairs = specification.posterior, specification.basis, specification.repairs
+    return posterior and {
+        "posterior": posterior.write(),
+        "basis": basis and basis.write(),
+        "limits": np.array(specification.limits),
+        "repairs": repairs and repairs._asdict(),
+        "doubts": list(specification.doubts),
+    }
+
+
+def read_learning(fields: Fields, specification: Specification, n: int) -> Specification:
+    """Undo `write_learning`, for a model of n rows."""
+    model, repairs, (low, high) = (
+        specification.design.model,
+        None,
+        fields.array("limits", "f", 2).tolist(),
+    )
+    require(low <= high, "limits")
+    if fields.has("repairs"):
+        places = fields.part("repairs").places("places", n, None)
+        repairs = Repairs(places, fields.part("repairs").floats("values", len(places)))
+    return replace(
+        specification,
+        posterior=Posterior.read(fields.part("posterior"), len(model)),
+        basis=Basis.read(fields.part("basis"), model) if fields.has("basis") else None,
+        limits=(low, high),
+        repairs=repairs,
+        doubts=tuple(fields.texts("doubts")),
+    )
+
+
 def write_options(options: Options) -> Plain:
     """The plain form of the arguments of `fit`."""
     plain = {field.name: to_plain(getattr(options, field.name)) for field in fields_of(options)}
@@ -105,6 +142,9 @@ def read_options(fields: Fields) -> Options:
         fold_column=fields.value("fold_column", str | None),
         reserve=fields.number("reserve", 0.0) if fields.has("reserve") else None,
         reserve_by=fields.word("reserve_by", "noise", "rows", None),
+        transform=fields.word("transform", "auto", *TRANSFORMS)
+        if fields.has("transform")
+        else "none",
     )
 
 

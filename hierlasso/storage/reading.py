@@ -13,6 +13,7 @@ from hierlasso.data.predictors import Predictor
 from hierlasso.data.rowwise import value_on
 from hierlasso.data.sources import Source
 from hierlasso.data.spans import Span
+from hierlasso.data.transforms import NONE, TRANSFORMS
 from hierlasso.errors import DataError, FormulaError, listing
 from hierlasso.families import FAMILIES
 from hierlasso.formula.expressions import Expression, slots_in
@@ -33,6 +34,7 @@ def write_encoding(encoding: Encoding, for_file: bool) -> Plain:
     return {
         "family": encoding.family.name,
         "response": source(encoding.response),
+        "transform": encoding.transform.name,
         "classes": to_plain(encoding.classes),
         "weights": source(encoding.weights),
         "offset": source(encoding.offset),
@@ -62,6 +64,9 @@ def read_encoding(fields: Fields, functions: Functions) -> Encoding:
         weights=weights,
         offset=offset,
         spans={part.value("column", str): _read_span(part) for part in fields.parts("spans")},
+        transform=TRANSFORMS[fields.word("transform", *TRANSFORMS)]
+        if fields.has("transform")
+        else NONE,
     )
     columns = {column for p in encoding.predictors for column in p.source.expression.columns}
     require(columns == encoding.spans.keys(), "spans")

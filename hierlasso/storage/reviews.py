@@ -4,6 +4,7 @@ import numpy as np
 
 from hierlasso.data.encoding import Encoding
 from hierlasso.design.nodes import Nodes
+from hierlasso.design.posterior import Posterior
 from hierlasso.fitted.review import LackOfFit, Review
 from hierlasso.plain import Fields, Plain, require, to_plain
 from hierlasso.storage.fitting import read_solutions, write_solutions
@@ -26,6 +27,7 @@ def write_review(review: Review) -> Plain:
         "footprint": review.domain and _write_domain(review.domain),
         "aliases": review.aliases and [_by_field(alias) for alias in review.aliases],
         "lack_of_fit": review.lack_of_fit and np.array(review.lack_of_fit),
+        "posterior": review.posterior and review.posterior.write(),
     }
 
 
@@ -48,6 +50,8 @@ def read_review(fields: Fields, p: int, nodes: Nodes | None, encoding: Encoding)
         review = review._replace(aliases=[_read_alias(part, p) for part in fields.parts("aliases")])
     if fields.has("lack_of_fit"):
         review = review._replace(lack_of_fit=LackOfFit(*fields.floats("lack_of_fit", 4).tolist()))
+    if fields.has("posterior"):
+        review = review._replace(posterior=Posterior.read(fields.part("posterior"), p))
     return review
 
 
@@ -65,7 +69,7 @@ def _read_alias(fields: Fields, p: int) -> Alias:
 def _write_domain(domain: Domain) -> Plain:
     marginals = [
         {"name": name, "column": write_column(values), "weights": weights}
-        for name, (values, weights, _) in domain.marginals.items()
+        for name, (values, weights, *_) in domain.marginals.items()
     ]
     return _by_field(domain.ellipsoid) | {
         "marginals": marginals,

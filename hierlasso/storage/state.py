@@ -10,6 +10,7 @@ from hierlasso.data.encoding import Encoding
 from hierlasso.data.rows import Profile
 from hierlasso.data.sample import Automatic, Sample
 from hierlasso.datafits.absent import AbsentDatafit
+from hierlasso.datafits.by_moments import MomentDatafit
 from hierlasso.datafits.datafit import Datafit
 from hierlasso.datafits.levels import Levels
 from hierlasso.design.nodes import Nodes
@@ -96,6 +97,7 @@ def to_state(fitted: Fitted, for_file: bool = False) -> Plain:
             "ridge": ridge,
             "nodes": nodes and fitting.write_model(nodes.model),
             "prices": levels.prices if levels and is_learnt else None,
+            "learning": fitting.write_learning(fitted.specification),
             "lambdas": path.lambdas,
             "solutions": fitting.write_solutions(path.solutions),
             "scores": path.scores,
@@ -209,7 +211,16 @@ def _read_problem(fields: Fields, datafit: Datafit, sample: Sample, options: Opt
         levels = replace(levels, prices=fields.floats("prices", len(levels.node)))
     elif nodes and not isinstance(datafit, AbsentDatafit):
         levels = Levels.of(nodes, datafit, sample, factors)
-    specification = kind(datafit.design, Penalty(factors, ridge, nodes, levels))
+    specification = kind(
+        datafit.design, Penalty(factors, ridge, nodes, levels), sample.encoding.transform
+    )
+    if fields.has("learning"):
+        specification = fitting.read_learning(
+            fields.part("learning"), specification, sample.profile.n_rows
+        )
+    if specification.repairs and isinstance(datafit, MomentDatafit):
+        sample = specification.repairs.of(sample)
+        datafit = MomentDatafit.of(datafit.design, datafit.held, sample.rows)
     hierarchy = Hierarchy(model, options.hierarchy, w, weights)
     rest = options.method, options.max_nodes, sample.rows
     return Problem(specification, datafit, hierarchy, *rest)

@@ -118,6 +118,15 @@ def _notes(fitted: Fitted, found: Review) -> Iterator[str]:
     design, options, sample = fitted.design, fitted.options, fitted.sample
     if not found.is_centred:
         yield "The model has no constant, so R-squared is uncentred: it is measured from zero."
+    if scale := sample.encoding.transform:
+        name, why = (
+            sample.encoding.response.name,
+            "The data chose" if options.transform == "auto" else "This has",
+        )
+        yield (
+            f"{why} transform={scale.name!r}: coefficients and scores are of {scale.label(name)}. "
+            f"R-squared, predictions and all other answers are of {name} itself."
+        )
     if options.family.has_classes:
         zero, one = sample.encoding.classes or (0, 1)
         coding = f": {one!r} is coded 1, and {zero!r} 0" if sample.encoding.classes else ""

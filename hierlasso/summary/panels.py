@@ -11,8 +11,8 @@ from hierlasso.errors import HierLassoError, listing
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.review import Review
 from hierlasso.solver.interface import stack
-from hierlasso.surface.sobol import Shares, decompose
 from hierlasso.surface.surface import Surface
+from hierlasso.surface.variance import Decomposition, by_column, decomposition
 
 WIDTH = 80
 _MOST_COLUMNS, _MOST_PAIRS, _MOST_TERMS = 12, 3, 8  # So that an automatic model fits a screen.
@@ -109,7 +109,7 @@ def shape_panels(fitted: Fitted) -> tuple[list[Panel], list[str]]:
     if fitted.is_refit:
         notes.append("The kept terms were then fitted without any penalty.")
     try:
-        shares = decompose(surface, fitted.coverage.domain.marginals)
+        shares = decomposition(surface, fitted.coverage.domain.marginals, is_rough=True)
     except HierLassoError as error:
         notes.append(f"The shares are not shown. {error}")
     else:
@@ -121,10 +121,10 @@ def shape_panels(fitted: Fitted) -> tuple[list[Panel], list[str]]:
     return [panel for panel in (*panels, _largest_terms(fitted)) if panel.rows], notes
 
 
-def _columns(surface: Surface, shares: Shares) -> Panel:
-    design, indices = surface.design, shares.by_column()
+def _columns(surface: Surface, shares: Decomposition) -> Panel:
+    design, indices = surface.design, by_column(shares)
     degree = dict.fromkeys(shares.columns, 0)
-    atoms, _ = design.atoms_of(surface.terms)
+    atoms, _ = surface.atoms
     for owners, own in zip(surface.owners(atoms), design.atoms.degree[atoms], strict=True):
         degree |= {name: max(degree[name], own) for name in owners}
     indices = indices.sort_values("total", ascending=False, kind="stable")
@@ -142,7 +142,7 @@ def _columns(surface: Surface, shares: Shares) -> Panel:
     return Panel("Variable", {"degree": 10, "share alone": 14, "with others": 14}, rows)
 
 
-def _pairs(shares: Shares) -> Panel:
+def _pairs(shares: Decomposition) -> Panel:
     pairs = shares.by_pair().sort_values("total", ascending=False, kind="stable")[:_MOST_PAIRS]
     rows = [
         (":".join(pair), [f"{second:.1%}", f"{total:.1%}"])

@@ -1,22 +1,19 @@
 """The fitted function on a box of the data's columns, with its gradient."""
 
-from collections.abc import Mapping
+import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from hierlasso.arrays import Floats
-from hierlasso.data.reading import single_column
+from hierlasso.arrays import UNLIMITED, Floats
 from hierlasso.data.rows import Rows
 from hierlasso.data.spans import Span
-from hierlasso.data.table import Table
 from hierlasso.errors import ArgumentError
+from hierlasso.surface.derivatives import STEP, derived_columns, inputs_at, slopes
 from hierlasso.surface.identities import Identities
-from hierlasso.surface.inputs import as_column, by_column, read_interval, read_levels, read_value
+from hierlasso.surface.inputs import as_column, by_name, read_interval, read_levels, read_value
 from hierlasso.surface.surface import Surface
-
-_STEP = 1e-6  # Of a difference quotient, as a share of the box.
 
 
 class Box:
@@ -33,13 +30,15 @@ class Box:
         The value of each other column. Those in ``idle`` have no effect, and were not fixed.
     section : Section
         Where the numbers obey the data's identities.
+    thetas : ndarray or None
+        If set, each point has its own row of coefficients.
     """
 
     def __init__(self, surface: Surface, bounds: Any, fixed: Any, identities: Identities) -> None:
         self.surface, self.identities, encoding = surface, identities, surface.encoding
         spans, known, offset = encoding.spans, encoding.settings, encoding.offset
         extra = offset.expression.columns if offset else ()
-        bounds, fixed = by_column(bounds, spans, "bounds"), by_column(fixed, known, "fixed")
+        bounds, fixed = by_name(bounds, spans, "bounds"), by_name(fixed, known, "fixed")
         if both := sorted(bounds.keys() & fixed.keys()):
             raise ArgumentError(f"{both[0]!r} is in both bounds and fixed. Keep it in one.")
         self.held = {name: read_value(value, known[name], name) for name, value in fixed.items()}
@@ -51,10 +50,8 @@ class Box:
         for name in (name for name in spans if name not in fixed):
             self._add(name, spans[name], bounds.get(name))
         self.size = len(self.numbers) + len(self.factors)
-        self._atoms, self._places = surface.design.atoms_of(surface.terms)
-        derived = [p.source for p in surface.predictors if not p.source.expression.is_column]
-        derived += [self.offset] if self.offset else []
-        self.derived = {name for source in derived for name in source.expression.columns}
+        self.derived = derived_columns(surface, self.offset)
+        self.thetas: Floats | None = None
         self.section = identities.within(self.numbers, self.held)
         if not self.section.holds(self.centre()[: len(self.numbers), None]).all():
             raise ArgumentError(
@@ -105,54 +102,31 @@ class Box:
         first = np.zeros(points.shape[1], int)
         return columns | {n: as_column([v], spans[n])[first] for n, v in self.held.items()}
 
+    def rows(self, points: Floats) -> Rows:
+        """The points as the surface takes them."""
+        inputs = inputs_at(self.surface, self.offset, self.columns(points))
+        return Rows.of_variables(inputs[:-1], inputs[-1])
+
     def values(self, points: Floats) -> Floats:
-        """The linear predictor."""
-        inputs = self._inputs(self.columns(points))
-        return self.surface.linear_predictor(Rows.of_variables(inputs[:-1], inputs[-1]))
+        """The linear predictor. With `thetas` it has no intercept."""
+        surface, rows = self.surface, self.rows(points)
+        if self.thetas is None:
+            return surface.linear_predictor(rows)
+        return (self.thetas.T * surface.design.columns(rows, surface.terms)).sum(
+            axis=0
+        ) + rows.offset
 
     def gradients(self, points: Floats) -> Floats:
-        """The derivatives by the numbers' coordinates.
+        """The derivatives by the numbers' coordinates."""
+        columns, around = self.columns(points), {}
+        for name, (low, high) in self.numbers.items():
+            x, step = columns[name], STEP * (high - low)
+            around[name] = np.maximum(x - step, low), np.minimum(x + step, high)
+        widths = np.array([high - low for low, high in self.numbers.values()])
+        return slopes(self.surface, self.offset, columns, around, self.thetas) * widths[:, None]
 
-        The polynomial's are exact. Those of an expression such as ``log(x)`` are quotients.
-        """
-        inputs, names = self._inputs(self.columns(points)), self.surface.encoding.names
-        by_input = np.vstack([self._by_variable(inputs[:-1]), np.ones(points.shape[1])])
-        plain = {
-            p.source.expression.columns[0]: names.index(p.names[0])
-            for p in self.surface.predictors
-            if p.source.expression.is_column
-        }
-        out = np.empty((len(self.numbers), points.shape[1]))
-        for i, (name, (low, high)) in enumerate(self.numbers.items()):
-            if name not in self.derived:
-                out[i] = by_input[plain[name]] * (high - low) if name in plain else 0.0
-                continue
-            below, above = points.copy(), points.copy()
-            below[i], above[i] = (points[i] - _STEP).clip(0.0), (points[i] + _STEP).clip(max=1.0)
-            change = self._inputs(self.columns(above)) - self._inputs(self.columns(below))
-            out[i] = (by_input * change).sum(axis=0) / (above[i] - below[i])
-        return out
-
-    def _by_variable(self, variables: Floats) -> Floats:
-        surface, design, places = self.surface, self.surface.design, self._places
-        atoms = design.atom_values(variables, self._atoms)
-        before = [(surface.theta / design.term_scale[surface.terms])[:, None]]
-        for column in places.T[:-1]:
-            before.append(before[-1] * atoms[column])
-        by_atom, after = np.zeros(atoms.shape), np.ones((len(places), variables.shape[1]))
-        for column, left in zip(places.T[::-1], before[::-1], strict=True):
-            by_atom += (np.arange(len(atoms))[:, None] == column) @ (left * after)
-            after *= atoms[column]
-        out, rows = np.zeros(variables.shape), design.source[design.atoms.symbol[self._atoms]]
-        np.add.at(out, rows, by_atom[:-1] * design.atom_slopes(variables, self._atoms))
-        return out
-
-    def _inputs(self, columns: Mapping[str, Any]) -> Floats:
-        """The variables, and last the offset."""
-        variables = self.surface.variables_at(columns)
-        offset = np.zeros(variables.shape[1])
-        if source := self.offset:
-            table = Table(pd.DataFrame(columns))
-            value = source.evaluate(source.read(table), table.index, np.ones(len(table), bool))
-            offset = single_column(source, value)
-        return np.vstack([variables, offset])
+    def with_draws(self, centre: Surface, thetas: Floats) -> "Box":
+        """The same box, in which each point follows its own function."""
+        other = copy.copy(self)
+        other.surface, other.thetas = replace(centre, limits=UNLIMITED), thetas
+        return other

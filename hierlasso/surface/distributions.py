@@ -47,19 +47,26 @@ def rule_for(distribution: Any, name: str) -> Marginal:
             )
         # Quantiles that jump, as between the parts of a mixture, need the finer steps.
         for step in (2**-6, 2**-11):
-            values, weights, is_far = (
-                _atoms(distribution, law, subject)
-                if _is_discrete(distribution)
-                else _quantiles(law, step)
-            )
+            is_discrete = _is_discrete(distribution)
+            rule = _atoms(distribution, law, subject) if is_discrete else _quantiles(law, step)
+            values, weights, is_far, _ = rule
             weights = weights / weights.sum()
             miss = abs(weights @ np.square(values - mean) - variance)
             if miss <= 1e-3 * variance + (1e-14 * mean) ** 2:
-                return Marginal(values, weights, is_far)
+                return Marginal(
+                    values, weights, is_far, None if is_discrete else _inverse(values, weights)
+                )
     raise ArgumentError(
         f"{subject} cannot be integrated: its tails are too heavy, or scipy's quantiles do not "
         f"give its own variance of {variance:.4g}. Truncate it."
     )
+
+
+def _inverse(values: Floats, weights: Floats) -> Callable[[Floats], Floats]:
+    """The quantile function through a rule's points, since scipy's own can be slow or wrong."""
+    below, above = (np.cumsum(w) - w / 2 for w in (weights, weights[::-1]))
+    scores = np.where(below < 0.5, special.ndtri(below), -special.ndtri(above[::-1]))
+    return lambda shares: np.interp(special.ndtri(shares), scores, values)
 
 
 def _is_discrete(distribution: Any) -> bool:
@@ -117,7 +124,8 @@ def _quantiles(law: _Law, step: float) -> Marginal:
         values = _one_side(inverse, beyond, float(end), tail)
         n = len(values)
         sides.append((values, weights[:n], (tail[:n] < _FAR * tail[n - 1]) & np.isinf(end)))
-    return Marginal(*(np.append(left[::-1], right) for left, right in zip(*sides, strict=True)))
+    values, weights, is_far = (np.append(a[::-1], b) for a, b in zip(*sides, strict=True))
+    return Marginal(values, weights, is_far)
 
 
 def _one_side(inverse: Any, beyond: Any, end: float, tail: Floats) -> Floats:

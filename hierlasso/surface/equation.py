@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hierlasso.arrays import Floats, Ints
+from hierlasso.arrays import UNLIMITED, Floats, Ints
 from hierlasso.data import cells
 from hierlasso.data.encoding import OFFSET, Encoding
 from hierlasso.data.evaluation import state_key
@@ -45,7 +45,10 @@ def spell_equation(surface: Surface) -> str:
             parts.append("*".join([_signed(value), *(power(v, factors.count(v)) for v in symbols)]))
         return " ".join(parts).removeprefix("+ ")
 
-    parts = [design.basis.spell(codes, polynomial)]
+    code = design.basis.spell(codes, polynomial)
+    if surface.limits != UNLIMITED:
+        code = f"np.clip({code}, {surface.limits[0]!r}, {surface.limits[1]!r})"
+    parts = [encoding.transform.spell(code or "0.0", surface.noise) if encoding.transform else code]
     sources = [predictor.source for predictor in surface.predictors]
     if offset := encoding.offset:
         is_array = offset.expression.columns == (OFFSET,)

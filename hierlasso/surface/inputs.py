@@ -27,7 +27,7 @@ def read_column(name: Any, spans: Spans, argument: str) -> str:
     return str(known)
 
 
-def by_column(given: Any, spans: Spans, argument: str) -> dict[str, Any]:
+def by_name(given: Any, spans: Spans, argument: str) -> dict[str, Any]:
     """A mapping whose keys are columns that the formula uses."""
     if not isinstance(given, Mapping | pd.Series | None):
         raise ArgumentError(f"{argument} must map columns to values, not be {given!r}.")
@@ -75,7 +75,7 @@ def read_value(given: Any, span: Span, name: str) -> Any:
 
 def read_marginals(inputs: Any, spans: Spans) -> dict[str, Marginal]:
     """The distributions that ``inputs`` states."""
-    given = by_column(inputs, spans, "inputs")
+    given = by_name(inputs, spans, "inputs")
     return {name: _read_marginal(value, spans[name], name) for name, value in given.items()}
 
 

@@ -1,5 +1,7 @@
 """The distribution of one column, as a few weighted points on which averages can be taken."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ class Marginal(NamedTuple):
     values: Any  # Numbers as an array, and anything else as labels or times.
     weights: Floats
     is_far: Bools | None = None  # Which values lie so far out in a tail that they must not matter.
+    inverse: Callable[[Floats], Any] | None = None  # The quantile function, if it is continuous.
 
     @classmethod
     def observed(cls, column: Any, weights: Floats) -> "Marginal":
@@ -42,7 +45,18 @@ class Marginal(NamedTuple):
     def uniform(cls, low: float, high: float) -> "Marginal":
         """Gauss's rule, which is exact for any polynomial that a model can have."""
         points, weights = special.roots_legendre(128)
-        return cls(low + (high - low) * (points + 1.0) / 2.0, weights / 2.0)
+        return cls(
+            low + (high - low) * (points + 1.0) / 2.0,
+            weights / 2.0,
+            None,
+            partial(np.interp, xp=[0, 1], fp=[low, high]),
+        )
+
+    def quantiles(self, shares: Floats) -> Any:
+        """The value below which each share of the distribution lies."""
+        if self.inverse:
+            return self.inverse(shares)
+        return self.values[np.searchsorted(np.cumsum(self.weights)[:-1], shares)]
 
     def coarser(self, count: int) -> list["Marginal"]:
         """Rules with at most ``count`` points, if the values are all numbers.

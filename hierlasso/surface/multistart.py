@@ -13,15 +13,19 @@ _GRID = np.linspace(-1.0, 1.0, 21)
 
 
 def survey(box: Box) -> tuple[Floats, Floats]:
-    """Points spread over the box, many of them on its faces, and their values."""
+    """The centre and points all over the box, and their values."""
+    points = box.centre()[:, None]
+    points = np.hstack([points, spread_over(box, _SURVEYED)]) if box.size else points
+    return points, box.values(points)
+
+
+def spread_over(box: Box, count: int) -> Floats:
+    """Points of Sobol's sequence, with many of them moved onto the box's faces."""
     from scipy.stats import qmc  # It is slow to import.
 
-    points = box.centre()[:, None]
-    if box.size:
-        spread = qmc.Sobol(box.size, seed=0).random(_SURVEYED).T
-        spread[:, _SURVEYED // 2 :] = 2.0 * spread[:, _SURVEYED // 2 :] - 0.5
-        points = np.hstack([points, box.nearest(spread)])
-    return points, box.values(points)
+    points = qmc.Sobol(box.size, seed=0).random(count).T
+    points[:, count // 2 :] = 2.0 * points[:, count // 2 :] - 0.5
+    return box.nearest(points)
 
 
 def highest(box: Box, sign: float, points: Floats, values: Floats) -> Floats:
@@ -29,9 +33,9 @@ def highest(box: Box, sign: float, points: Floats, values: Floats) -> Floats:
     _, distinct = np.unique(-sign * values, return_index=True)
     # The best may all lie on one hill, so the later starts are ever further down the list.
     ranks = np.geomspace(1, len(distinct), 2 * _STARTS).astype(int) - 1
-    points = _ascend(box, sign, points[:, distinct[np.unique(ranks)]], 25)
+    points = ascend(box, sign, points[:, distinct[np.unique(ranks)]], 25)
     for count in (4 * _FINALISTS, _FINALISTS):
-        points = _ascend(box, sign, _sweep(box, sign, _best(box, sign, points, count), 1.0), 25)
+        points = ascend(box, sign, _sweep(box, sign, _best(box, sign, points, count), 1.0), 25)
     for reach in 0.2 ** np.arange(1, 8) if box.derived else ():  # A jump has no gradient.
         points = _sweep(box, sign, points, reach)
     points = np.column_stack([_polish(box, sign, x) for x in _best(box, sign, points, 3).T])
@@ -75,7 +79,7 @@ def _best(box: Box, sign: float, points: Floats, count: int) -> Floats:
     return points[:, np.sort(first)[:count]]
 
 
-def _ascend(box: Box, sign: float, points: Floats, steps: int) -> Floats:
+def ascend(box: Box, sign: float, points: Floats, steps: int) -> Floats:
     """Projected gradient steps. Each point has its own length, which grows while it succeeds."""
     k, points, length = len(box.numbers), points.copy(), np.full(points.shape[1], 0.05)
     values = sign * box.values(points)

@@ -3,7 +3,7 @@
 import html
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,15 @@ from scipy import linalg
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
 from hierlasso.errors import ArgumentError, DataError, listing, warn
-from hierlasso.families import Family
 from hierlasso.surface import multistart
 from hierlasso.surface.aliases import Alias, ambiguity
 from hierlasso.surface.box import Box
 from hierlasso.surface.domain import Domain
 from hierlasso.surface.identities import Identities
+from hierlasso.surface.location import LEVEL, region_of
+from hierlasso.surface.support import beyond, held_back
 from hierlasso.surface.surface import Surface
+from hierlasso.surface.uncertainty import Uncertainty
 
 _SIGNS = {"max": 1.0, "min": -1.0}
 _FAR = 1.25  # A distance from the data's centre, where the farthest row has 1.
@@ -50,6 +52,12 @@ class Optimum:
     is_far : bool
         Whether that exceeds 1.25, a column is outside its observed range by a twentieth of it, or
         the point lies in a hole of the design, where its leverage exceeds 4.
+    interval : tuple of float
+        95% limits for the true mean at ``x``.
+    region : DataFrame
+        95% limits, ``lower`` and ``upper``, for where the true optimum is along each numeric
+        column. For a target they are those of the nearest point that truly meets it. A model from a
+        release that kept no posterior has neither.
     """
 
     __module__ = "hierlasso"  # The name that pickles record.
@@ -63,6 +71,8 @@ class Optimum:
     is_far: bool
     _subject: str
     _notes: tuple[str, ...] = ()
+    interval: tuple[float, float] = np.nan, np.nan
+    region: pd.DataFrame | None = None
 
     @property
     def eigenvalues(self) -> Floats:
@@ -77,6 +87,11 @@ class Optimum:
         lines = [f"{title} of {self._subject}: {self.value:.7g}"]
         lines += [f"  {name:<{left}}  {cell:>{right}}  {status}" for name, cell, status in rows]
         notes = list(self._notes)
+        if self.region is not None:
+            lines[0] += " (95%: {:.5g} to {:.5g})".format(*self.interval)
+            for i, name in enumerate(self.x.index, 1):
+                if name in self.region.index and np.ptp(ends := self.region.loc[name].to_numpy()):
+                    lines[i] = f"{lines[i]:<{left + right + 18}} ({ends[0]:.5g} to {ends[1]:.5g})"
         if len(self.hessian):
             values = listing([f"{value:.7g}" for value in self.eigenvalues])
             notes.append(f"Curvature, as the eigenvalues of half the Hessian: {values}.")
@@ -94,13 +109,13 @@ def find_optimum(
     surface: Surface,
     domain: Domain | None,
     aliases: Sequence[Alias],
+    known: Uncertainty | None,
     goal: Any,
     bounds: Any,
     fixed: Any,
 ) -> Optimum:
     """Search a box for the largest or least mean, or for a given one."""
-    family = surface.encoding.family
-    goal = _read_goal(goal, family)
+    goal = _read_goal(goal, surface)
     identities = domain.identities if domain else Identities.of(None)
     box = Box(surface, bounds, fixed, identities)
     try:
@@ -129,7 +144,7 @@ def find_optimum(
     notes = [f"The point keeps {identities.spell()}, as every row does."] * bool(identities.columns)
     notes += filter(None, [ambiguity("The optimum depends", surface, aliases, moves_it)])
     if isinstance(goal, str):
-        _warn_if_held(box, x)
+        _warn_if_held(box, point)
     distance = float(domain.ellipsoid.distance(columns)[0]) if domain else np.nan
     in_hole = domain and domain.leverage and domain.leverage.at(surface, columns) > _HOLE
     is_outside = any(
@@ -138,49 +153,64 @@ def find_optimum(
         if span.high > span.low and name not in box.idle
     )
     inner = [name for name in box.numbers if status[name] == "inside" and goal in _SIGNS]
+    lower = upper = np.nan
+    if known:
+        variables = surface.encoding.variables_at(
+            columns, known.centre.predictors + surface.predictors
+        )
+        (lower,), (upper,) = known.of_mean(
+            replace(box.rows(point[:, None]), variables=variables), LEVEL
+        )
     return Optimum(
         goal=goal,
         x=pd.Series(x, dtype=float if all(isinstance(v, float) for v in x.values()) else object),
-        value=float(family.mean(eta)[0]),
+        value=float(surface.mean(eta)[0]),
         status=pd.Series({name: status[name] for name in x}, dtype=object),
-        hessian=_hessian(box, point, inner) * family.slope(eta)[0],
+        hessian=_hessian(box, point, inner) * surface.slope(eta)[0],
         distance=distance,
         is_far=bool(distance > _FAR or is_outside or in_hole),
         _subject=surface.label + ", without the offset" * (box.offset != surface.encoding.offset),
         _notes=tuple(notes),
+        interval=(float(lower), float(upper)),
+        region=known and region_of(known, box, x, goal, bounds, fixed),
     )
 
 
-def _warn_if_held(box: Box, x: dict[str, Any]) -> None:
-    """Where the function is held at the data's edge, an optimum there may really lie beyond."""
-    for name in box.surface.held_columns():
-        _, low, high, *_ = box.surface.encoding.spans[name]
-        least, most = box.numbers.get(name, (x[name], x[name]))
-        room = 2 * _OUTSIDE * (high - low)
-        if (x[name] >= high and most > high + room) or (x[name] <= low and least < low - room):
-            warn(
-                f"The search leaves the data, where {name!r} runs from {low:g} to {high:g}. Beyond "
-                "that an automatic model is held flat, so the true optimum may be far from this "
-                "one. Add runs out there, or state the terms."
-            )
-            return
+def _warn_if_held(box: Box, point: Floats) -> None:
+    """Where the function is held, an optimum at the edge of the data may really lie beyond."""
+    spans, columns = box.surface.encoding.spans, box.columns(point[:, None])
+    ends = point.copy()
+    for i, name in enumerate(box.numbers):
+        x = columns[name][0]
+        ends[i] = 1.0 if x >= spans[name].high else 0.0 if x <= spans[name].low else ends[i]
+    columns = box.columns(ends[:, None])
+    variables = box.surface.variables_at(columns)
+    for name, _, reason in (
+        beyond(box.surface, columns, variables, 0.02) if held_back(box.surface, variables) else ()
+    ):
+        warn(
+            f"The search leaves the data: it takes {name!r} {reason}. The true optimum may be far "
+            "from this one. Add runs out there, or state the terms."
+        )
+        return
 
 
-def _read_goal(goal: Any, family: Family) -> str | float:
+def _read_goal(goal: Any, surface: Surface) -> str | float:
     if isinstance(goal, str) and goal.lower() in _SIGNS:
         return goal.lower()
     if isinstance(goal, bool) or not pd.api.types.is_number(goal) or not np.isfinite(goal):
         raise ArgumentError(f"goal must be 'max', 'min' or a finite target value, not {goal!r}.")
-    if not np.isfinite(family.link(float(goal))):
-        raise ArgumentError(f"The mean of a {family.name} model is never {goal!r}.")
+    if not np.isfinite(surface.link(float(goal))):
+        raise ArgumentError(
+            f"The mean of this {surface.encoding.family.name} model is never {goal!r}."
+        )
     return float(goal)
 
 
 def _search(box: Box, goal: str | float, points: Floats, values: Floats) -> Floats:
     if isinstance(goal, str):
         return multistart.highest(box, _SIGNS[goal], points, values)
-    family = box.surface.encoding.family
-    level = family.link(goal)
+    level = box.surface.link(goal)
     if not values.min() <= level <= values.max():
         end = multistart.highest(box, np.sign(level - values[0]), points, values)[:, None]
         points, values = np.hstack([points, end]), np.append(values, box.values(end))
@@ -191,7 +221,7 @@ def _search(box: Box, goal: str | float, points: Floats, values: Floats) -> Floa
     if abs(reached[0] - level) > 1e-7 * np.ptp(values) + 1e-12 * abs(level):
         warn(
             f"No point was found with a mean of {goal:g}. The nearest has "
-            f"{family.mean(reached)[0]:g}."
+            f"{box.surface.mean(reached)[0]:g}."
         )
     return point
 

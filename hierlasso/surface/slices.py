@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hierlasso.arrays import Floats
+from hierlasso.arrays import Floats, spread
 from hierlasso.surface.aliases import Alias, ambiguity
 from hierlasso.surface.identities import Identities
 from hierlasso.surface.surface import Surface
+from hierlasso.surface.uncertainty import Uncertainty
 
 
 class Slices(NamedTuple):
@@ -18,6 +19,8 @@ class Slices(NamedTuple):
     surface: Surface
     identities: Identities
     aliases: Sequence[Alias]
+    known: Uncertainty | None
+    level: float | None  # Of the bands, if any are wanted.
 
     def table(self, varied: Mapping[str, Any], point: Mapping[str, Any]) -> pd.DataFrame:
         """Points with the varied values. Other columns are near the point's, or else typical.
@@ -48,7 +51,15 @@ class Slices(NamedTuple):
 
     def means(self, table: pd.DataFrame) -> Floats:
         """The fitted mean, with no offset."""
-        return self.surface.predict(table, "mean", 0.0, warns=False).to_numpy()
+        return self.surface.predict(table, "mean", 0.0).to_numpy()
+
+    def band(self, table: pd.DataFrame) -> Floats | None:
+        """The lower and the upper limits for the true mean."""
+        if not (self.known and self.level):
+            return None
+        encoding = self.surface.encoding
+        rows, reading = encoding.read_inputs(encoding.open(table), 0.0)
+        return spread(np.transpose(self.known.of_mean(rows, self.level)), reading.used).T
 
     def warn_of_aliases(self, table: pd.DataFrame) -> None:
         """Warn if a rival of the fitted function would draw these points otherwise."""

@@ -21,6 +21,9 @@ from hierlasso.surface.grids import grid_rules
 from hierlasso.surface.marginals import Marginal
 from hierlasso.surface.surface import Surface
 
+Groups = Mapping[str, Sequence[str]]  # Each column is in one.
+MOST_LISTED = 200  # Beyond this many columns, the pairs without a share are left out.
+
 
 class Shares(NamedTuple):
     """Orthogonal parts of the function."""
@@ -29,11 +32,17 @@ class Shares(NamedTuple):
     involves: sparse.csr_array  # A row of marks for each part, with a mark for each of its columns.
     shares: Floats  # Of the variance. They are 0 if the function is constant.
 
-    def by_column(self) -> pd.DataFrame:
-        """Sobol's first-order and total indices."""
-        alone = self.shares * (self.involves.sum(axis=1) == 1)
-        indices = {"first": alone @ self.involves, "total": self.shares @ self.involves}
-        return pd.DataFrame(indices, pd.Index(self.columns))
+    def by_group(self, groups: Groups) -> pd.DataFrame:
+        """Sobol's first-order and total indices, where the columns of a group count as one."""
+        owner = {name: i for i, own in enumerate(groups.values()) for name in own}
+        places = np.arange(len(self.columns)), np.array([owner[name] for name in self.columns], int)
+        members = sparse.csr_array(
+            (np.ones(len(self.columns)), places), (len(self.columns), len(groups))
+        )
+        involves = (self.involves @ members).sign()
+        alone = self.shares * (involves.sum(axis=1) == 1)
+        indices = {"first": alone @ involves, "total": self.shares @ involves}
+        return pd.DataFrame(indices, pd.Index(list(groups)))
 
     def by_pair(self) -> pd.DataFrame:
         """The index of each pair alone, and with any further columns, largest first."""
@@ -42,7 +51,7 @@ class Shares(NamedTuple):
             self.involves.T @ sparse.diags_array(shares) @ self.involves
             for shares in (alone, self.shares)
         )
-        is_short = len(self.columns) <= 200  # Otherwise the pairs without a share are left out.
+        is_short = len(self.columns) <= MOST_LISTED
         a, b = (
             np.triu_indices(len(self.columns), 1) if is_short else sparse.triu(total, 1).nonzero()
         )
@@ -95,7 +104,7 @@ def _basis(
 ) -> tuple[Ints, Floats, Bools]:
     """Each term's function of a group, their coordinates, and the columns of each coordinate."""
     design = surface.design
-    atoms, places = design.atoms_of(surface.terms)
+    atoms, places = surface.atoms
     is_own = np.array([owner[0] in group for owner in surface.owners(atoms)])
     number = np.append(np.where(is_own, np.cumsum(is_own) - 1, PAD), PAD)
     parts, functions = np.unique(np.sort(number[places]), axis=0, return_inverse=True)

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hierlasso.arrays import Floats, Ints, spread
+from hierlasso.arrays import UNLIMITED, Floats, Ints, spread
 from hierlasso.data.encoding import Encoding
 from hierlasso.data.predictors import Predictor
-from hierlasso.data.reading import Reading
 from hierlasso.data.rows import Rows
 from hierlasso.design.working import Design
-from hierlasso.errors import one_of, warn
-from hierlasso.model.terms import degrees
+from hierlasso.errors import one_of
 
 
 @dataclass(frozen=True)
@@ -27,29 +25,49 @@ class Surface:
     terms: Ints  # Those that are not zero, ascending.
     theta: Floats
     intercept: float
+    noise: float = 0.0  # The variance of a transformed response.
+    limits: tuple[float, float] = UNLIMITED  # The polynomial is held within them.
+
+    def mean(self, eta: Floats) -> Floats:
+        """The mean of the response as the formula has it, at a linear predictor."""
+        return self.encoding.transform.mean(self.encoding.family.mean(eta), self.noise)
+
+    def link(self, mean: float) -> float:
+        """The inverse of `mean`. It is not finite if there is none."""
+        return self.encoding.family.link(self.encoding.transform.link(mean, self.noise))
+
+    def slope(self, eta: Floats) -> Floats:
+        """The derivative of `mean`. At most one of its two steps is not the identity."""
+        return self.encoding.family.slope(eta) * self.encoding.transform.slope(eta, self.noise)
 
     def linear_predictor(self, rows: Rows) -> Floats:
         """The value for each row, offset included."""
-        return self.design.linear_predictors(rows, *self._stacked)[0]
+        (eta,) = self.design.linear_predictors(rows, *self._stacked)
+        return eta.clip(rows.offset + self.limits[0], rows.offset + self.limits[1])
 
     def on_rows(self, rows: Rows, which: str) -> Floats:
         """The mean or the linear predictor for each row."""
         which, values = one_of("which", which, "mean", "linear"), self.linear_predictor(rows)
-        return self.encoding.family.mean(values) if which == "mean" else values
+        return self.mean(values) if which == "mean" or self.encoding.transform else values
 
     def predict(
-        self, new: Any, which: str, offset: Any, extrapolate: bool | None = None, warns: bool = True
+        self, new: Any, which: str, offset: Any, extrapolate: bool | None = None
     ) -> pd.Series:
         """The mean or the linear predictor for each row of a table."""
-        table, surface = self.encoding.open(new), self
+        table = self.encoding.open(new)
         rows, reading = self.encoding.read_inputs(table, offset, hold=extrapolate is False)
-        if extrapolate is None and warns:
-            self._warn_if_far(reading)
-        elif extrapolate:
-            surface = replace(
-                self, design=replace(self.design, basis=self.design.basis.unguarded())
-            )
+        surface = self.unguarded() if extrapolate else self
         return pd.Series(spread(surface.on_rows(rows, which), reading.used), table.index)
+
+    def unguarded(self) -> "Surface":
+        """The polynomial, followed however far it goes."""
+        design = replace(self.design, basis=self.design.basis.unguarded())
+        return replace(self, design=design, limits=UNLIMITED)
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether what `predict` calls linear is the polynomial itself."""
+        return not self.encoding.transform and self.limits == UNLIMITED
 
     @cached_property
     def predictors(self) -> list[Predictor]:
@@ -57,6 +75,11 @@ class Surface:
         model = self.design.model
         used = {model.symbols[v] for v in model.variables_of(self.terms)}
         return [p for p in self.encoding.predictors if not used.isdisjoint(p.names)]
+
+    @cached_property
+    def atoms(self) -> tuple[Ints, Ints]:
+        """The atoms of the kept terms, and each term's places among them."""
+        return self.design.atoms_of(self.terms)
 
     @property
     def label(self) -> str:
@@ -68,14 +91,6 @@ class Surface:
         """The data's columns that the kept terms use."""
         used = {name for p in self.predictors for name in p.source.expression.columns}
         return [name for name in self.encoding.spans if name in used]
-
-    def held_columns(self) -> list[str]:
-        """Those of them outside whose fitted range the function stays as it is at the edge."""
-        model, basis = self.design.model, self.design.basis
-        symbols = {name for v, name in enumerate(model.symbols) if basis.holds(v)}
-        held = [p for p in self.predictors if p.names[0] in symbols]
-        names = {name for p in held for name in p.source.expression.columns}
-        return [n for n, span in self.encoding.spans.items() if n in names and span.high > span.low]
 
     def owners(self, atoms: Ints) -> list[tuple[str, ...]]:
         """For each of some atoms, the columns that it is computed from."""
@@ -107,26 +122,6 @@ class Surface:
         theta = np.zeros(len(terms))
         theta[np.isin(terms, self.terms)] = self.theta[np.isin(self.terms, terms)]
         return theta
-
-    def _warn_if_far(self, reading: Reading) -> None:
-        """Warn of rows where a stated power or product is free to run away."""
-        model, spans = self.design.model, self.encoding.spans
-        curved = model.variables_of(self.terms[degrees(model.factors[self.terms]) > 1])
-        free = {model.symbols[v] for v in curved if not self.design.basis.holds(v)}
-        for source in (p.source for p in self.predictors if free.intersection(p.names)):
-            for name, x in zip(
-                source.expression.columns, reading.columns[source.name], strict=True
-            ):
-                low, high = spans[name].low, spans[name].high
-                is_far = isinstance(x, np.ndarray) and np.abs(x - (low + high) / 2) > high - low
-                if np.any(is_far):
-                    i = np.argmax(is_far)
-                    warn(
-                        f"Column {name!r} is {x[i]:g} in row {reading.index[i]}, far outside the "
-                        f"fitted range {low:g} to {high:g}, where a polynomial can run away. Pass "
-                        "extrapolate=False to hold it at the edge, or True to follow it quietly."
-                    )
-                    return
 
     @property
     def _stacked(self) -> tuple[Ints, Floats, Floats]:

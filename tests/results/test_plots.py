@@ -96,9 +96,9 @@ def test_every_plot_takes_axes_and_any_text(data, lam):
 
 def test_effects_show_the_data_and_partial_residuals(data):
     res = hierlasso.fit("y ~ poly(a, 2) + b", data, lam=1)
-    (rug,) = drawn(res.plot_effect("a")).collections
+    _, rug = drawn(res.plot_effect("a")).collections
     assert_allclose(np.array(rug.get_segments())[:, 0, 0], data.a)
-    (points,) = drawn(res.plot_effect("b", residuals=True)).collections
+    _, points = drawn(res.plot_effect("b", residuals=True)).collections
     partial = res.predict(data.assign(a=data.a.mean())) + res.resid
     assert_allclose(points.get_offsets(), np.column_stack([data.b, partial]))
     assert_allclose(

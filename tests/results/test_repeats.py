@@ -93,14 +93,10 @@ def test_errors(data, tmp_path):
     res.save(tmp_path / "model")
     apart = hierlasso.fit("y ~ a", dd.from_pandas(data, npartitions=2), lam=1)
     for rowless, message in ((hierlasso.load(tmp_path / "model"), "rows=True"), (apart, "Dask")):
-        for ask in (
-            rowless.cross_validate,
-            rowless.stability,
-            lambda r=rowless: r.predict_interval(data),
-        ):
+        for ask in (rowless.cross_validate, rowless.stability):
             with pytest.raises(DataError, match=message):
                 ask()
-    with pytest.raises(HierLassoError, match="predict gives"):
+    with pytest.raises(HierLassoError, match="kind='mean' gives"):
         hierlasso.fit("hit ~ a", data, family="binomial", lam=1).predict_interval(data)
     with pytest.raises(ArgumentError, match="between 0 and 1"):
         res.predict_interval(data, 95)

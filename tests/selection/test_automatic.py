@@ -112,9 +112,11 @@ def test_every_form_of_the_model_predicts_alike(data, formula, tmp_path):
 
 
 def test_far_rows_are_held(simulated):
-    near, far = (pd.DataFrame({"x1": [0.5], "x2": [x], "x3": [1.0]}) for x in (5.0, 1e6))
-    assert simulated.predict(near).equals(simulated.predict(far))
-    assert abs(simulated.predict(far)[0]) < 20 < abs(simulated.predict(far, extrapolate=True)[0])
+    near, far = (pd.DataFrame({"x1": [0.5], "x2": [x], "x3": [1.0]}) for x in (6.0, 1e6))
+    with pytest.warns(HierLassoWarning, match="'x2' is 1e.06 in row 0, outside .* held flat"):
+        held = simulated.predict(far)
+    assert simulated.predict(near).equals(held)
+    assert abs(held[0]) < 20 < abs(simulated.predict(far, extrapolate=True)[0])
     edge = far.assign(x2=ishigami(100).x2.max())
     assert_allclose(simulated.predict(far, extrapolate=False), simulated.predict(edge))
 

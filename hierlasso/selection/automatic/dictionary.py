@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from hierlasso.arrays import Bools, Floats, Ints
+from hierlasso.data.outliers import bulk_range
 from hierlasso.data.rows import Rows
 from hierlasso.data.sample import Sample
 from hierlasso.design.chebyshev import Chebyshev, bend
@@ -14,9 +15,11 @@ from hierlasso.errors import ArgumentError
 from hierlasso.model import terms as algebra
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.model.terms import MAX_AUTOMATIC_DEGREE, PAD
+from hierlasso.selection.automatic.classical import intended_terms
 from hierlasso.selection.automatic.prior import (
     INTERACTION,
     MOST_DEGREE,
+    MOST_WARP,
     STATED,
     WARP,
     WIDENING,
@@ -36,6 +39,7 @@ class Dictionary:
     highest: Ints  # Per variable, the highest degree that its values can tell apart.
     stated: Ints  # Terms of ``base``.
     order: int
+    is_classical: bool  # Whether the rows are a response-surface design. Its quadratic is stated.
 
     @classmethod
     def of(cls, sample: Sample, rows: Rows, count: float) -> "Dictionary":
@@ -59,6 +63,10 @@ class Dictionary:
             [len(np.unique(rows.variables[base.source[own[0]]])) for own in members]
         )
         low, high = profile.low[base.source], profile.high[base.source]
+        for v in np.flatnonzero(orthogonal):
+            x = (sample.rows or rows).variables[base.source[v]]
+            ends = np.array(bulk_range(x))
+            low[v], high[v] = np.where(ends == [x.min(), x.max()], [low[v], high[v]], ends)
         flat, ones = np.zeros(len(symbol)), np.ones(len(symbol))
         basis = Chebyshev(orthogonal, (low + high) / 2, (high - low) / 2, flat, ones, 2.0 / count)
         names = [name for name in model.symbols if orthogonal[symbol[name]]]
@@ -66,13 +74,19 @@ class Dictionary:
         center, scale = np.where(orthogonal, 0.0, base.center), np.where(orthogonal, 1.0, scale)
         is_inside = np.array([name in inside for name in model.symbols], bool)
         is_linear = (algebra.degrees(model.factors) == 1) & is_inside[model.factors[:, -1]]
+        order = min(sample.automatic.order or len(members), len(members))
+        typed, numbers = model.factors[~is_linear], np.flatnonzero(orthogonal)
+        quadratic = intended_terms(rows, base.source, numbers, order)
+        stated = typed if quadratic is None else algebra.union([model.factors, quadratic])
+        model = model.with_factors(algebra.union([model.factors, stated]))
         return cls(
             replace(base, model=model, center=center, scale=scale, basis=basis),
             members,
             is_numeric,
             np.where(is_numeric, np.clip(distinct - 1, 1, MOST_DEGREE), 1).astype(int),
-            np.flatnonzero(~is_linear),
-            min(sample.automatic.order or len(members), len(members)),
+            algebra.find(stated, model.factors),
+            order,
+            quadratic is not None,
         )
 
     @property
@@ -89,16 +103,28 @@ class Dictionary:
             return ((raw[0] - self.basis.middle[own]) / self.basis.radius[own]).clip(-1.0, 1.0)
         return (raw - base.center[own, None]) / base.scale[own, None]
 
+    def is_far(self, rows: Rows) -> Bools:
+        """For each symbol and row, whether the value lies far outside the basis's range."""
+        basis, x = self.basis, rows.variables[self.base.source]
+        apart = np.abs(x - basis.middle[:, None]) > 2.0 * basis.radius[:, None]
+        return apart & basis.orthogonal[:, None]
+
     def likely_warps(self, rows: Rows) -> Floats:
         """For each variable, most of the warp that would take its skewness away."""
-        grid, warps = np.linspace(-4.0, 4.0, 17), np.zeros(len(self.members))
+        grid, warps = np.linspace(-MOST_WARP, MOST_WARP, 45), np.zeros(len(self.members))
         share = rows.weights / rows.weights.sum()
         for v in np.flatnonzero(self.highest > 1).tolist():
             bent = np.array([bend(self.unit_values(rows, v), t) for t in grid])
             bent -= (bent @ share)[:, None]
             skewness = bent**2 * bent @ share / np.maximum(bent**2 @ share, 1e-100) ** 1.5
-            warps[v] = 0.7 * np.interp(0.0, -skewness, grid) * (np.ptp(skewness) > 1e-6)
-        return warps
+            warps[v] = np.interp(0.0, -skewness, grid) * (np.ptp(skewness) > 1e-6)
+        return warps - 0.3 * warps.clip(-4.0, 4.0)
+
+    def log_warps(self) -> Floats:
+        """For each variable, the warp that is its true logarithm, or NaN if it has none."""
+        first = [own[0] for own in self.members]
+        share = self.basis.radius[first] / self.basis.middle[first].clip(1e-300)
+        return np.arctanh(np.where(self.is_numeric & (share < np.tanh(MOST_WARP)), share, np.nan))
 
     def design(self, hyper: Hyperparameters, model: MonomialModel) -> Design:
         """The working scale of some candidates."""
@@ -142,6 +168,12 @@ class Dictionary:
         slopes[stated] *= 1.0 - share[:, None]
         slopes[stated, STATED], value[stated] = share, np.logaddexp(value[stated], hyper.x[STATED])
         return value.clip(-200.0), slopes
+
+    def terms_by_variable(self, model: MonomialModel) -> list[Bools]:
+        """The terms that have each variable, for those that no stated term has."""
+        stated = self.base.model.variables_of(self.stated)
+        free = [own for own in self.members if not np.isin(own, stated).any()]
+        return [np.isin(model.runs[0], own).sum(axis=1) > 0 for own in free]
 
     def _largest_nodes(self, hyper: Hyperparameters, least: float, most: int, widths: Ints) -> Ints:
         """Rows of degrees, largest first. A node counts as much as its largest descendant."""

@@ -5,45 +5,60 @@ penalised quasi-likelihood of Breslow and Clayton (1993), "Approximate inference
 linear mixed models", Journal of the American Statistical Association 88.
 """
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from hierlasso.arrays import Floats
-from hierlasso.data.dataset import Dataset
+from hierlasso.arrays import Floats, Ints
+from hierlasso.data.dataset import Dataset, with_sample
 from hierlasso.data.observed import random_places
+from hierlasso.data.outliers import isolated
 from hierlasso.data.rows import Rows
+from hierlasso.data.sample import Sample
+from hierlasso.data.transforms import Transform
 from hierlasso.datafits.by_moments import all_moments
 from hierlasso.datafits.by_rows import MOST_TERMS as MOST_LIKELIHOOD_TERMS
-from hierlasso.datafits.datafit import Datafit, Split
+from hierlasso.datafits.datafit import Datafit
 from hierlasso.datafits.levels import Levels
 from hierlasso.datafits.opening import open_datafit
+from hierlasso.design.posterior import Posterior
 from hierlasso.design.working import Design
+from hierlasso.selection.automatic.attempts import STEPS, Search, best_of
 from hierlasso.selection.automatic.dictionary import Dictionary, check_size
-from hierlasso.selection.automatic.function_space import FunctionSpace
-from hierlasso.selection.automatic.marginal_likelihood import MarginalLikelihood, Mode, maximise
+from hierlasso.selection.automatic.elastic_net import ElasticNet, weigh
+from hierlasso.selection.automatic.gross_errors import fit_without_errors
+from hierlasso.selection.automatic.marginal_likelihood import Mode, maximise
+from hierlasso.selection.automatic.notices import far_values, gross_errors
 from hierlasso.selection.automatic.prior import NOISE, Hyperparameters, Hyperprior
-from hierlasso.selection.automatic.weight_space import ElasticNet, WeightSpace
-from hierlasso.selection.automatic.working_response import WorkingResponse, merge_copies
+from hierlasso.selection.automatic.reach import extended, floor_and_ceiling
+from hierlasso.selection.automatic.weight_space import WeightSpace
+from hierlasso.selection.automatic.working_response import merge_copies
+from hierlasso.selection.scales import scales_to_try
 from hierlasso.selection.settings import Options
-from hierlasso.selection.specification import Opened, Penalty, Specification, stated_penalty
+from hierlasso.selection.specification import (
+    Opened,
+    Penalty,
+    Repairs,
+    Specification,
+    stated_penalty,
+)
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import PAPER_METHODS
 
 MOST_TERMS, MOST_PAPER_TERMS = 1000, 60
-FIRST_ROWS = 600  # The covariance of more rows than this is too dear.
-LATER_ROWS = 4000, 20_000  # Each of these samples improves the prior, and so the candidates.
-
-_STEPS, _LATER_STEPS = 30, 8  # The most in one ascent.
-_ROUNDS = 8  # The most times that a likelihood is linearised.
+# The covariance of many rows is dear, so a large table starts on few. More of them then improve the
+# prior, and so the candidates.
+MOST_ROWS, FIRST_ROWS, LATER_ROWS, KEPT_ROWS = 600, 400, 4000, 20_000
+_LATER_STEPS = 8  # The most in one search.
+_DESIGN_ODDS = 4.0  # As a logarithm. Nobody runs a classical design on factors that do nothing.
 _VISIBLE = 55.0  # A candidate's variance is at least that of its estimate, over this.
 
 
 class EmpiricalBayes(Specification):
     """Terms that the data choose, under an adaptive elastic net."""
 
-    default_method, default_select = "relaxed", "evidence"
+    default_method, default_select, default_transform = "relaxed", "evidence", "auto"
     is_sparse, is_adaptive = False, True
 
     @classmethod
@@ -52,14 +67,7 @@ class EmpiricalBayes(Specification):
         check_size(dataset.sample)
         workers = Workers(1, options.progress)
         learner = _Learner(dataset, options, workers)
-        ((datafit, splits, net),) = workers.run([learner.run], learner.n_steps, "shape")
-        factors, _, nodes, _ = stated_penalty(datafit.design, dataset.sample, options)
-        if nodes:
-            levels = Levels.as_they_are(nodes, net.lasso)
-            penalty = Penalty(factors, factors[nodes.of_term] * net.ridge, nodes, levels)
-        else:
-            penalty = Penalty(factors * net.lasso, factors * net.ridge)
-        return Opened(cls(datafit.design, penalty), datafit, splits)
+        return workers.run([learner.run], learner.n_steps, "shape")[0]
 
     def lambdas(self, largest: float, options: Options, n: float) -> Floats:
         """A grid through λ = 1, where the penalty is the one that the data suggest."""
@@ -73,93 +81,91 @@ class EmpiricalBayes(Specification):
 
 class _Learner:
     def __init__(self, dataset: Dataset, options: Options, workers: Workers) -> None:
-        self._dataset, self._options, self._tick = dataset, options, workers.tick
-        profile, n = dataset.sample.profile, dataset.sample.profile.n_rows
-        places = np.arange(n) if n <= FIRST_ROWS else random_places(n, LATER_ROWS[-1], options.seed)
-        self._rows, self._counts = merge_copies(dataset.take(places), profile, options.family)
+        sample, self._scales = scales_to_try(dataset.sample, options)
+        self._dataset = dataset = with_sample(dataset, sample)
+        self._options, self._tick, n = options, workers.tick, sample.profile.n_rows
+        places = np.arange(n) if n <= MOST_ROWS else _places(sample, options.seed)
+        self._rows, self._counts = merge_copies(
+            dataset.take(places), sample.profile, options.family
+        )
         self._share = len(places) / n
         self._count = max(self._counts.sum() / self._share, 2.0)
-        self._response = WorkingResponse.of(self._rows, self._counts.sum(), profile, options.family)
-        self._dictionary = Dictionary.of(dataset.sample, self._rows, self._count)
-        self._is_large = len(self._rows) > FIRST_ROWS or self._share < 1.0
-        self.n_steps = _STEPS + self._is_large * _LATER_STEPS * (len(LATER_ROWS) + 1)
+        self._dictionary = Dictionary.of(sample, self._rows, self._count)
+        self._is_large = len(self._rows) > MOST_ROWS or self._share < 1.0
+        self.n_steps = STEPS * len(self._scales) + self._is_large * 2 * _LATER_STEPS
 
-    def run(self) -> tuple[Datafit, list[Split], ElasticNet]:
-        mode = self._in_function_space()
-        for size in LATER_ROWS if self._is_large else ():
-            rows, count = self._first(size)
-            likelihood = partial(self._weight_space, self._design(mode.hyper), count)
-            mode = self._iterate(likelihood, rows, mode.hyper, mode.hyperprior, _LATER_STEPS)
-            if size >= len(self._rows):
-                break
-        hyper, options = mode.hyper if self._is_large else mode.averaged(), self._options
-        design = self._design(hyper)
-        datafit, splits = open_datafit(design, self._dataset, options.method, options.needs_folds)
-        return datafit, splits, self._elastic_net(datafit, hyper, mode.hyperprior)
-
-    def _in_function_space(self) -> Mode:
-        dictionary, (rows, count) = self._dictionary, self._first(FIRST_ROWS)
-        hyperprior = Hyperprior.about(
-            dictionary.likely_warps(rows), dictionary.highest > 1, self._response.noise
+    def run(self) -> Opened:
+        mode, repairs = self._first_rows()
+        given, options = self._dataset.sample, self._options
+        sample = repairs.of(given) if repairs else given
+        if self._is_large:
+            mode = self._later_rows(mode)
+        odds = _DESIGN_ODDS * self._dictionary.is_classical
+        hyper = mode.hyper if self._is_large else mode.averaged(odds)
+        design, dataset = self._design(hyper), with_sample(self._dataset, sample)
+        datafit, splits = open_datafit(design, dataset, options.method, options.needs_folds)
+        net, posterior = self._all_rows(datafit, hyper, mode.hyperprior)
+        design, dictionary = datafit.design, self._dictionary
+        specification = EmpiricalBayes(
+            design=design,
+            penalty=_penalty(net, stated_penalty(design, sample, options)),
+            transform=sample.encoding.transform,
+            posterior=posterior,
+            basis=extended(design, posterior, self._rows),
+            limits=floor_and_ceiling(design, posterior, self._rows, sample.encoding),
+            repairs=repairs,
+            doubts=(*far_values(given, dictionary), *gross_errors(given, sample, dictionary)),
         )
-        stated = dictionary.design(hyperprior.start(), dictionary.base.model).monomials(
-            rows, dictionary.stated
-        )
-        likelihood = partial(FunctionSpace, dictionary, count=count, stated=stated)
-        return self._iterate(likelihood, rows, hyperprior.start(), hyperprior, _STEPS)
+        return Opened(specification, sample, datafit, splits)
 
-    def _elastic_net(
+    def _first_rows(self) -> tuple[Mode, Repairs | None]:
+        """Find their mode and their errors, and put all the rows on the scale that suits them."""
+        sample, first = self._dataset.sample, slice(FIRST_ROWS if self._is_large else None)
+        raw = replace(self._rows, y=sample.encoding.transform.mean(self._rows.y))
+        rows, counts = raw.take(first), self._counts[first]
+        search = Search(
+            self._dictionary, sample.profile, self._options.family, rows, counts, self._tick
+        )
+        if sample.rows is None:  # Dask's partitions cannot be repaired.
+            attempt, repairs = best_of(search.on_scales(self._scales)), None
+        else:
+            attempt, repairs = fit_without_errors(search, self._scales)
+        self._rows = replace(raw, y=attempt.transform.forward(raw.y).copy())
+        self._dataset = with_sample(self._dataset, sample.transformed(attempt.transform))
+        self._response = attempt.response
+        if repairs and sample.rows:
+            self._rows.y[repairs.places] = repairs.values
+            same = [
+                _copies(sample.rows, rows, i, sample.encoding.transform) for i in repairs.places
+            ]
+            repairs = Repairs(np.concatenate(same), np.repeat(repairs.values, list(map(len, same))))
+        return attempt.mode, repairs
+
+    def _later_rows(self, mode: Mode) -> Mode:
+        rows, count = self._rows.take(slice(LATER_ROWS)), max(self._counts[:LATER_ROWS].sum(), 2.0)
+        likelihood = partial(self._weight_space, self._design(mode.hyper), count)
+        start = mode.hyper, mode.hyperprior
+        return self._response.find_mode(likelihood, rows, *start, _LATER_STEPS, self._tick)
+
+    def _all_rows(
         self, datafit: Datafit, hyper: Hyperparameters, hyperprior: Hyperprior
-    ) -> ElasticNet:
-        """Weigh the candidates on all the rows."""
+    ) -> tuple[ElasticNet, Posterior]:
+        """Weigh the candidates."""
         design, response, steps = datafit.design, self._response, self._is_large * _LATER_STEPS
         if response.family.is_quadratic:
             moments = response.standardise(datafit.moments(np.arange(len(design.model))))
             likelihood = WeightSpace(self._dictionary, design, moments, self._count)
             if steps:
-                hyper = maximise(
-                    likelihood, hyper, hyperprior.without_warping(hyper), steps, self._tick
-                ).averaged()
+                hyperprior = hyperprior.without_warping(hyper)
+                hyper = maximise(likelihood, hyper, hyperprior, steps, self._tick).averaged()
         else:
             rows = self._dataset.sample.rows
             assert rows is not None
-            mode = self._iterate(
-                partial(self._weight_space, design, self._count), rows, hyper, hyperprior, steps
-            )
+            listed = partial(self._weight_space, design, self._count)
+            mode = response.find_mode(listed, rows, hyper, hyperprior, steps, self._tick)
             assert isinstance(mode.likelihood, WeightSpace)
             likelihood, hyper = mode.likelihood, mode.averaged() if steps else hyper
-        return response.in_data_units(
-            likelihood.elastic_net(hyper, response.noise[0] == response.noise[1])
-        )
-
-    def _iterate(
-        self,
-        likelihood: Callable[[Rows], MarginalLikelihood],
-        rows: Rows,
-        hyper: Hyperparameters,
-        hyperprior: Hyperprior,
-        steps: int,
-    ) -> Mode:
-        """Maximise. Every few steps, a likelihood is linearised afresh where the fit then is."""
-        response, eta = self._response, self._response.start(rows)
-        is_linear = response.family.is_quadratic
-        for turn in range(1 if is_linear else _ROUNDS):
-            working = response.linearise(rows, eta)
-            evaluated = likelihood(working)
-            if isinstance(evaluated, WeightSpace):
-                hyperprior = hyperprior.without_warping(hyper)
-            allowed = steps if is_linear else (steps + 6) // 7 * (turn > 0 or steps == _STEPS)
-            mode = maximise(evaluated, hyper, hyperprior, allowed, self._tick)
-            if is_linear:
-                break
-            hyper, hyperprior, last = mode.hyper, mode.hyperprior, eta
-            eta = response.move(eta, mode.evaluation.predict(working))
-            if turn and np.average(np.square(eta - last), weights=working.weights) < 1e-4:
-                break
-        return mode
-
-    def _first(self, size: int) -> tuple[Rows, float]:
-        return self._rows.take(slice(size)), max(float(self._counts[:size].sum()), 2.0)
+        return response.in_data_units(*weigh(likelihood, hyper, np.exp(response.noise[1])))
 
     def _weight_space(self, design: Design, count: float, working: Rows) -> WeightSpace:
         return WeightSpace(self._dictionary, design, all_moments(design, working), count)
@@ -172,3 +178,27 @@ class _Learner:
         most = MOST_PAPER_TERMS if self._options.method in PAPER_METHODS else most
         least = hyper.x[NOISE] - np.log(_VISIBLE * information)
         return self._dictionary.design(hyper, self._dictionary.candidates(hyper, least, most))
+
+
+def _penalty(net: ElasticNet, stated: Penalty) -> Penalty:
+    """The net, times the factors of λ that the user gave."""
+    factors, _, nodes, _ = stated
+    if nodes is None:
+        return Penalty(factors * net.lasso, factors * net.ridge)
+    levels = Levels.as_they_are(nodes, net.lasso)
+    return Penalty(factors, factors[nodes.of_term] * net.ridge, nodes, levels)
+
+
+def _places(sample: Sample, seed: int) -> Ints:
+    """Random rows. Any with an isolated response come first, where they will be examined."""
+    places = random_places(sample.profile.n_rows, KEPT_ROWS, seed)
+    if sample.rows is None or not sample.encoding.family.is_quadratic:
+        return places
+    odd = isolated(np.abs(sample.rows.y - np.median(sample.rows.y)), 2.0)[: FIRST_ROWS // 40]
+    return np.append(odd, places[~np.isin(places, odd)])[: len(places)]
+
+
+def _copies(rows: Rows, among: Rows, i: int, scale: Transform) -> Ints:
+    """The places of the rows that equal one of ``among``, whose responses are on no scale."""
+    (same,) = np.nonzero(scale.mean(rows.y) == among.y[i])
+    return same[(rows.variables[:, same] == among.variables[:, [i]]).all(axis=0)]

@@ -93,7 +93,8 @@ class FunctionSpace:
         pushes[NOISE], traces[NOISE] = noise * a, np.diag(inverse) @ noise + repeats
         information = 0.5 * pushes @ inverse @ pushes.T
         information[NOISE, NOISE] += 0.5 * repeats
-        return Evaluation(value, 0.5 * (pushes @ a - traces), information, lambda _: y - noise * a)
+        gradient, own = 0.5 * (pushes @ a - traces), np.diag(inverse).clip(1e-300)
+        return Evaluation(value, gradient, information, lambda _: y - noise * a, (a / own, 1 / own))
 
     def _parts(self, hyper: Hyperparameters) -> list[_Part]:
         dictionary, table, parts = self._dictionary, hyper.by_degree(), []
@@ -165,7 +166,7 @@ class _AnovaKernel:
         """The derivative of ``total`` by one part's covariance."""
         if not self._is_limited:
             factor = self._factor(part)
-            return np.divide(self._product, factor, out=factor, where=factor != 0.0)
+            return np.divide(self._product, factor, out=factor)
         own = self._interaction * part.covariance()
         total = lacking = self._sums[0]
         for whole in self._sums[1:-1]:

@@ -37,6 +37,7 @@ class Evaluation(NamedTuple):
     gradient: Floats
     information: Floats
     predict: Callable[[Rows], Floats]  # The posterior mean, on the rows that were evaluated.
+    left_out: tuple[Floats, Floats] | None = None  # Residuals and variances, each without its row.
 
 
 class MarginalLikelihood(Protocol):
@@ -57,7 +58,13 @@ class Mode(NamedTuple):
     evaluation: Evaluation
     likelihood: MarginalLikelihood
 
-    def averaged(self) -> Hyperparameters:
+    @property
+    def height(self) -> float:
+        """The logarithm of the hyperparameters' posterior density, less a constant."""
+        apart = self.hyper.x - self.hyperprior.mean
+        return float(self.evaluation.value - 0.5 * apart @ self.hyperprior.precision() @ apart)
+
+    def averaged(self, prior_odds: float = 0.0) -> Hyperparameters:
         """The estimate, averaged with the constant model by their posterior probabilities."""
         hyperprior = self.hyperprior
         evaluation = self.evaluation
@@ -74,6 +81,7 @@ class Mode(NamedTuple):
         # Laplace's approximation on both sides. The noise's own prior is common to them.
         own = np.log1p(information * hyperprior.variance[NOISE]) if free[NOISE] else 0.0
         odds = evaluation.value - null + 0.5 * (prior - posterior + own - apart @ precision @ apart)
+        odds += prior_odds
         log_chance = max(special.log_expit(odds), -20.0)
         hyper.of(VARIANCE)[:] += log_chance
         hyper.x[[STATED, INTERACTION]] += log_chance, -log_chance

@@ -21,6 +21,7 @@ from scipy import linalg
 from hierlasso.arrays import Bools, Floats, Ints
 
 MOST_DEGREE = 30  # Of one variable.
+MOST_WARP = 11.0  # The logarithm of a variable that spans nine and a half decades.
 
 # The parameters that each variable has.
 VARIANCE, DECAY, WARP, WIDENING = range(4)
@@ -94,7 +95,7 @@ class Hyperprior:
         own: list[tuple[Any, ...]] = [  # Mean, variance and bounds.
             (level, 9.0, -40.0, 10.0),
             (-1.0, 1.0, -3.0, 2.5),
-            (warps * bendable, 0.1, -5.0 * bendable, 5.0 * bendable),
+            (warps * bendable, 0.1, -MOST_WARP * bendable, MOST_WARP * bendable),
             (0.2, 0.1, 0.0, 1.5),
         ]
         shared = [
@@ -108,6 +109,15 @@ class Hyperprior:
             [*([np.broadcast_to(a, k) for a in row] for row in own), np.array(shared).T]
         )
         return cls(table[0], table[1], table[2], table[3], _USUAL_SPREADS)
+
+    def for_quadratic(self) -> "Hyperprior":
+        """The same where the stated terms are expected to explain nearly all, without any warp."""
+        mean, variance = Hyperparameters(self.mean.copy()), Hyperparameters(self.variance.copy())
+        mean.of(VARIANCE)[:], variance.of(VARIANCE)[:] = -8.0, 4.0
+        for kind in (WARP, WIDENING):
+            mean.of(kind)[:], variance.of(kind)[:] = 0.0, 0.003
+        mean.x[STATED], variance.x[STATED] = 0.0, 1.0
+        return replace(self, mean=mean.x, variance=variance.x)
 
     def start(self) -> Hyperparameters:
         """Where the search begins."""

@@ -4,6 +4,7 @@ At a linear predictor η with the mean μ, the working response and weights are 
 reweighted least squares: ``z = η + (y − μ)/μ'(η)`` and ``w·μ'(η)²/V(μ)``.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,11 +12,15 @@ import numpy as np
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Profile, Rows
 from hierlasso.datafits.moments import Moments
+from hierlasso.design.posterior import Posterior
 from hierlasso.families import Family
-from hierlasso.selection.automatic.prior import LEAST_NOISE
-from hierlasso.selection.automatic.weight_space import ElasticNet
+from hierlasso.selection.automatic.elastic_net import ElasticNet
+from hierlasso.selection.automatic.marginal_likelihood import MarginalLikelihood, Mode, maximise
+from hierlasso.selection.automatic.prior import LEAST_NOISE, Hyperparameters, Hyperprior
+from hierlasso.selection.automatic.weight_space import WeightSpace
 
 _LONGEST_MOVE = 3.0  # Of a linear predictor, in one round.
+_ROUNDS = 8  # The most times that a likelihood is linearised.
 
 
 def merge_copies(rows: Rows, profile: Profile, family: Family) -> tuple[Rows, Floats]:
@@ -55,9 +60,14 @@ class WorkingResponse:
             return cls(
                 family, center, scale or 1.0, rows.weights.sum() / count, (LEAST_NOISE, 10.0)
             )
-        # Counts and proportions may vary more than their family says. Single trials cannot.
+        # Counts and proportions may vary more than their family says, but no more than they do
+        # without any terms. Pearson's statistic would be swayed by an event at a tiny exposure.
         weight = 1.0 if profile.counted else profile.weight / profile.n_rows
-        return cls(family, center, 1.0, weight, (0.0, 0.0 if family.is_binary(rows.y) else 30.0))
+        eta, weights = center + rows.offset, rows.weights / weight
+        squares = np.sum(np.square(weights * family.score(rows.y, eta)))
+        most = 1.0 if family.is_binary(rows.y) else squares / (weights @ family.information(eta))
+        most = most if most > 1.0 else 1.0
+        return cls(family, center, 1.0, weight, (0.0, float(np.log(most))))
 
     def start(self, rows: Rows) -> Floats:
         """A first linear predictor on the standard scale."""
@@ -70,9 +80,32 @@ class WorkingResponse:
         y = eta + self.family.score(rows.y, whole) / (weights * self.scale)
         return Rows(rows.variables, y, rows.weights * weights / self.weight, np.zeros(len(rows)))
 
-    def move(self, eta: Floats, target: Floats) -> Floats:
-        """A step towards a new linear predictor, short enough not to overshoot wildly."""
-        return eta + (target - eta).clip(-_LONGEST_MOVE, _LONGEST_MOVE)
+    def find_mode(
+        self,
+        likelihood: Callable[[Rows], MarginalLikelihood],
+        rows: Rows,
+        hyper: Hyperparameters,
+        hyperprior: Hyperprior,
+        steps: int,
+        tick: Callable[[], None],
+    ) -> Mode:
+        """Maximise. Every few steps, a likelihood is linearised afresh where the fit then is."""
+        eta, is_linear = self.start(rows), self.family.is_quadratic
+        for turn in range(1 if is_linear else _ROUNDS):
+            working = self.linearise(rows, eta)
+            current = likelihood(working)
+            if is_listed := isinstance(current, WeightSpace):
+                hyperprior = hyperprior.without_warping(hyper)
+            allowed = steps if is_linear else (steps + 6) // 7 * (turn > 0 or not is_listed)
+            mode = maximise(current, hyper, hyperprior, allowed, tick)
+            if is_linear:
+                break
+            hyper, hyperprior = mode.hyper, mode.hyperprior
+            step = (mode.evaluation.predict(working) - eta).clip(-_LONGEST_MOVE, _LONGEST_MOVE)
+            eta = eta + step
+            if turn and np.average(np.square(step), weights=working.weights) < 1e-4:
+                break
+        return mode
 
     def standardise(self, moments: Moments) -> Moments:
         """The moments of least squares on the standard scale."""
@@ -81,6 +114,14 @@ class WorkingResponse:
         scatter = moments.scatter / (self.weight * np.outer(scale, scale))
         return Moments(moments.weight / self.weight, mean, scatter)
 
-    def in_data_units(self, net: ElasticNet) -> ElasticNet:
-        """The penalty for the rows as they are."""
-        return ElasticNet(net.lasso * self.weight * self.scale, net.ridge * self.weight)
+    def in_data_units(self, net: ElasticNet, posterior: Posterior) -> tuple[ElasticNet, Posterior]:
+        """The penalty and the posterior for the rows as they are."""
+        scale, variances = self.scale, ("level_variance", "remainder", "noise")
+        posterior = replace(
+            posterior,
+            theta=scale * posterior.theta,
+            root=scale * posterior.root,
+            level=self.center + scale * posterior.level,
+            **{name: float(scale**2 * getattr(posterior, name)) for name in variances},  # type: ignore[arg-type]
+        )
+        return ElasticNet(net.lasso * self.weight * scale, net.ridge * self.weight), posterior

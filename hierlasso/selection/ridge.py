@@ -1,0 +1,115 @@
+"""The posterior of stated terms: Bayesian ridge regression on the candidates, kept or not.
+
+It does not depend on the selection, and so needs no correction for it. With the columns scaled to
+length one, the coefficients have the prior variance κσ². Along an eigenvector of their Gram matrix,
+with the eigenvalue d and the product b with the response, the posterior has the mean κb/(1 + κd)
+and the variance σ²κ/(1 + κd). These are averaged over κ, whose log marginal likelihood is
+
+    −½Σ log(1 + κd) − ½(n − 1)·log S,    S = y'y − Σ κb²/(1 + κd),
+
+or has −½S/σ² as its second part if σ² is known. See MacKay (1992), "Bayesian interpolation",
+Neural Computation 4. A likelihood takes Laplace's approximation.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from hierlasso.arrays import Ints, cosines
+from hierlasso.data.sample import Sample
+from hierlasso.datafits.datafit import Datafit
+from hierlasso.datafits.moments import Moments
+from hierlasso.design.posterior import Posterior
+from hierlasso.design.working import Design
+from hierlasso.solver.interface import Solution, stack
+
+MOST_TERMS = 400
+_RATIOS = np.exp(
+    np.arange(0.0, 36.0, 0.5)
+)  # Of κ. An effect below the noise's cannot be ruled out.
+_ROUNDS = 6
+
+
+class Ridge:
+    """The ridge fits of some moments, of n observations, for every κ."""
+
+    def __init__(
+        self, moments: Moments, intercept: bool, n: float, noise: float | None = None
+    ) -> None:
+        gram, linear, total, self._means = moments.squares(intercept)[:4]
+        correlation, self._norm = cosines(gram)
+        values, self._vectors = np.linalg.eigh(correlation)
+        self._values, self.count = values.clip(0.0), max(n - intercept, 1.0)
+        self._products = self._vectors.T @ (linear / self._norm) * (values > 1e-13)
+        self._factors = 1.0 / (1.0 / _RATIOS[:, None] + self._values)
+        left = (total - self._factors @ self._products**2).clip(1e-15 * total + 1e-300)
+        self._noises = left / self.count if noise is None else np.full(len(left), noise)
+        misfit = self.count * np.log(left) if noise is None else left / noise
+        # The hyperprior, κ^(−¼), keeps a saturated design from concluding that there is no noise.
+        logs = 0.5 * (
+            np.log(self._factors / _RATIOS[:, None]).sum(axis=1) - misfit - 0.5 * np.log(_RATIOS)
+        )
+        self.evidence, self._shares = float(special.logsumexp(logs)), special.softmax(logs)
+        self._per_level, self._per_row = intercept / moments.weight, n / moments.weight
+        self._is_known = noise is not None
+
+    def posterior(self, terms: Ints) -> Posterior:
+        """The normal distribution with the moments of their average."""
+        shares, means = self._shares, self._factors * self._products
+        mean, noise = shares @ means, float(shares @ self._noises)
+        variances = shares @ (self._factors * self._noises[:, None] + np.square(means - mean))
+        square_root = np.sqrt(variances)[:, None] * self._vectors.T / self._norm
+        spare = self.count - 0.5 * shares @ self._factors @ self._values
+        return Posterior(
+            terms=terms,
+            theta=self._vectors @ mean / self._norm,
+            root=np.flip(np.linalg.qr(square_root[:, ::-1], mode="r")),
+            center=self._means[:-1],
+            level=float(self._means[-1]),
+            level_variance=noise * self._per_level,
+            remainder=0.0,
+            noise=noise if self._is_known else noise * self._per_row,
+            spare=1e6 if self._is_known else max(float(spare), 3.0),
+        )
+
+
+def ridge_posterior(datafit: Datafit, sample: Sample, solution: Solution) -> Posterior:
+    """That of all the candidates, or if they are too many, of the largest kept ones."""
+    design, n = datafit.design, sample.profile.size
+    p, terms = len(design.model), np.arange(len(design.model))
+    if p > min(MOST_TERMS, 2 * n) or len(sample.encoding.spans) > MOST_TERMS:
+        sizes = np.abs(solution.theta) * datafit.lengths[solution.terms]
+        terms = np.sort(solution.terms[np.argsort(-sizes, kind="stable")[: 2 * MOST_TERMS]])
+    if datafit.family.is_quadratic:
+        found = Ridge(datafit.moments(terms), design.intercept, n).posterior(terms)
+    else:
+        found = _laplace(design, sample, solution, terms)
+    if len(terms) == p:
+        return found
+    # Of many candidates, noise alone gives the best a squared z-score of 2·log p. A term that is
+    # not clearly beyond that may be noise, or stand for one that was missed, at such a cost.
+    scores = np.square(found.theta) / np.square(found.root).sum(axis=0).clip(1e-300)
+    cost = np.sum(scores < 4.0 * np.log(p)) * np.log(p) * found.level_variance
+    return replace(found, remainder=float(cost))
+
+
+def _laplace(design: Design, sample: Sample, solution: Solution, terms: Ints) -> Posterior:
+    """Iterate on the working response, from the solution."""
+    rows, family, n = sample.rows, sample.encoding.family, sample.profile.size
+    assert rows is not None
+    (eta,) = design.linear_predictors(rows, *stack([solution]))
+    scores = rows.weights**2 / sample.counts * family.score(rows.y, eta) ** 2
+    expected = rows.weights @ family.information(eta) * max(1.0 - (solution.df + 1) / n, 0.1)
+    dispersion = 1.0 if family.is_binary(rows.y) else max(float(scores.sum() / expected), 1.0)
+    for _ in range(_ROUNDS):
+        weights = family.information(eta).clip(1e-10)
+        y = eta + family.score(rows.y, eta) / weights
+        moments = Moments.of(design, replace(rows, y=y, weights=rows.weights * weights), terms)
+        found = Ridge(moments, design.intercept, n, dispersion).posterior(terms)
+        intercept = np.array([found.intercept])
+        step = design.linear_predictors(rows, terms, found.theta[None], intercept)[0] - eta
+        eta = eta + step.clip(-3.0, 3.0)
+        if np.average(step**2, weights=rows.weights * weights) < 0.1 * found.level_variance:
+            break
+    return found

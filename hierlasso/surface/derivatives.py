@@ -1,0 +1,75 @@
+"""The derivatives of the linear predictor by the data's columns.
+
+The polynomial's are exact. Those of an expression such as ``log(x)`` are difference quotients.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hierlasso.arrays import UNLIMITED, Floats
+from hierlasso.data.reading import single_column
+from hierlasso.data.rows import Rows
+from hierlasso.data.sources import Source
+from hierlasso.data.table import Table
+from hierlasso.surface.surface import Surface
+
+STEP = 1e-6  # Of a difference quotient, as a share of a range.
+
+
+def inputs_at(surface: Surface, offset: Source | None, columns: Mapping[str, Any]) -> Floats:
+    """The variables at some points, and last the offset."""
+    variables = surface.variables_at(columns)
+    values = np.zeros(variables.shape[1])
+    if offset:
+        table = Table(pd.DataFrame(columns))
+        value = offset.evaluate(offset.read(table), table.index, np.ones(len(table), bool))
+        values = single_column(offset, value)
+    return np.vstack([variables, values])
+
+
+def derived_columns(surface: Surface, offset: Source | None) -> set[str]:
+    """The columns that reach the linear predictor through an expression."""
+    sources = [p.source for p in surface.predictors if not p.source.expression.is_column]
+    return {name for source in (*sources, offset) if source for name in source.expression.columns}
+
+
+def slopes(
+    surface: Surface,
+    offset: Source | None,
+    columns: Mapping[str, Any],
+    around: Mapping[str, tuple[Floats, Floats]],
+    thetas: Floats | None = None,
+) -> Floats:
+    """A row for each column with values ``around`` its own. Each point may have its ``thetas``."""
+    inputs, names = inputs_at(surface, offset, columns), surface.encoding.names
+    by_input = np.vstack([_by_variable(surface, inputs[:-1], thetas), np.ones(inputs.shape[1])])
+    own = (p for p in surface.predictors if p.source.expression.is_column)
+    plain = {p.source.expression.columns[0]: names.index(p.names[0]) for p in own}
+    derived, out = derived_columns(surface, offset), np.zeros((len(around), inputs.shape[1]))
+    for i, (name, ends) in enumerate(around.items()):
+        if name in derived:
+            below, above = (inputs_at(surface, offset, {**columns, name: end}) for end in ends)
+            out[i] = (by_input * (above - below)).sum(axis=0) / (ends[1] - ends[0])
+        elif name in plain:
+            out[i] = by_input[plain[name]]
+    return out
+
+
+def _by_variable(surface: Surface, variables: Floats, thetas: Floats | None) -> Floats:
+    design, (used, places) = surface.design, surface.atoms
+    atoms, thetas = design.atom_values(variables, used), surface.theta if thetas is None else thetas
+    before = [np.atleast_2d(thetas / design.term_scale[surface.terms]).T]
+    for column in places.T[:-1]:
+        before.append(before[-1] * atoms[column])
+    by_atom, after = np.zeros(atoms.shape), np.ones((len(places), variables.shape[1]))
+    for column, left in zip(places.T[::-1], before[::-1], strict=True):
+        by_atom += (np.arange(len(atoms))[:, None] == column) @ (left * after)
+        after *= atoms[column]
+    out, rows = np.zeros(variables.shape), design.source[design.atoms.symbol[used]]
+    np.add.at(out, rows, by_atom[:-1] * design.atom_slopes(variables, used))
+    if surface.limits == UNLIMITED:
+        return out
+    return out * ~np.isin(surface.linear_predictor(Rows.of_variables(variables)), surface.limits)
