@@ -10,7 +10,8 @@ import hierlasso
 
 warnings.simplefilter("ignore", ConvergenceWarning)
 hierlasso.fit("y ~ x1*x2", hierlasso.datasets.load_toy())  # Loads the compiled solver.
-ALL = "everyday olive tall wide proofs start factors designs automatic accuracy answers"
+ALL = """everyday olive tall wide proofs start factors designs automatic accuracy weak answers
+uncertainty"""
 for name in sys.argv[1:] or ALL.split():
     module = importlib.import_module(f"benchmarks.{name}")
     print(f"\n== {name}: {module.__doc__}")

@@ -1,21 +1,38 @@
 """The test error of degree=auto, over that of the best peer on each problem."""
 
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
+import hierlasso
 from benchmarks import peers
 from benchmarks.measure import duration, report
-from benchmarks.problems import simulators, tables
+from benchmarks.problems import held_out, simulators, tables
 
 SEEDS = range(3)
-# The problems, their peers, the limits of one ratio, and the target on the standard set.
-KINDS = {
-    "simulators": (simulators, [peers.rbf, peers.matern, peers.chaos], (0.1, 10.0), 0.40),
-    "tables": (tables, [peers.rbf, peers.matern, peers.forest, peers.boosting], (0.5, 2.0), 1.01),
+PROCESSES, TREES = [peers.rbf, peers.matern], [peers.forest, peers.boosting]
+# The problems, their peers, the limits of one ratio, and the target.
+HELD_OUT = {
+    "Held-out simulators": (held_out.SIMULATORS, [*PROCESSES, peers.chaos], (0.1, 10.0), 0.45),
+    "Held-out tables": (
+        held_out.TABLES,
+        [*PROCESSES, *TREES, peers.catboost, peers.explainable],
+        (0.5, 2.0),
+        0.98,
+    ),
+}
+DEVELOPMENT = {
+    "Simulators": (
+        simulators.STANDARD | simulators.FURTHER,
+        [*PROCESSES, peers.chaos],
+        (0.1, 10.0),
+        None,
+    ),
+    "Tables": (tables.STANDARD | tables.FURTHER, [*PROCESSES, *TREES], (0.5, 2.0), None),
 }
 
 
@@ -66,9 +83,8 @@ def pure_noise():
 
 
 def run():
+    warnings.simplefilter("ignore", hierlasso.HierLassoWarning)
     with threadpool_limits(1):
         pure_noise()
-        for which in ("STANDARD", "FURTHER", "UNSEEN"):
-            for kind, (module, rivals, limits, target) in KINDS.items():
-                goal = target if which == "STANDARD" else None
-                compare(f"{which.title()} {kind}", getattr(module, which), rivals, limits, goal)
+        for title, comparison in (HELD_OUT | DEVELOPMENT).items():
+            compare(title, *comparison)

@@ -1,15 +1,14 @@
-"""Sobol indices, the optimum, intervals, and tests after selection."""
+"""Sobol indices, the optimum, and tests after selection."""
 
 import warnings
 
 import numpy as np
 import pandas as pd
-from scipy.stats import gmean, norm, qmc
+from scipy.stats import qmc
 
 import hierlasso
 from benchmarks import peers
 from benchmarks.measure import duration, report, seconds
-from benchmarks.problems import tables
 from benchmarks.problems.simulators import STANDARD, ishigami
 
 PARTS = np.array([(1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225])
@@ -59,25 +58,6 @@ def optimum():
     report(f"Optimum of {res.df_model} terms in 10", figures, "1 s", max(times) < 1 and wins == 10)
 
 
-def intervals():
-    found = []
-    for table in tables.STANDARD.values():
-        x, y, new, truth = table.split(0)
-        res = hierlasso.fit(peers.AUTO, peers.frame(x).assign(y=y))
-        _, lower, upper = res.predict_interval(peers.frame(new), 0.9).to_numpy().T
-        mean, spread = peers.matern(x, y)(new, return_std=True)
-        covered = np.mean((lower <= truth) & (truth <= upper))
-        margin = norm.ppf(0.95) * spread
-        ratio = np.mean(upper - lower) / np.mean(2 * margin)
-        found.append((covered, np.mean(np.abs(truth - mean) <= margin), ratio))
-    ours, theirs, ratios = np.transpose(found)
-    figures = (
-        f"cover {ours.mean():.1%} ({ours.min():.0%} to {ours.max():.0%}); the Matérn process's "
-        f"{theirs.mean():.1%}; {gmean(ratios):.2f} times as wide"
-    )
-    report("90% intervals on 15 tables", figures, "87% to 95%", 0.87 <= ours.mean() <= 0.95)
-
-
 def trial(seed, family, way, n):
     """One effect among six variables, and their pairs. Yields each selected term's outcome."""
     rng = np.random.default_rng(seed)
@@ -116,4 +96,3 @@ def run():
     indices()
     optimum()
     tests()
-    intervals()

@@ -31,4 +31,4 @@ def duration(time_taken):
 
 def report(work, figures, target=None, met=None):
     verdict = "" if target is None else f"  [{'met' if met else 'MISSED'}: {target}]"
-    print(f"  {work:<38}{figures}{verdict}", flush=True)
+    print(f"  {work:<37} {figures}{verdict}", flush=True)

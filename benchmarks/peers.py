@@ -87,4 +87,5 @@ def catboost(x, y):
 def explainable(x, y):
     from interpret.glassbox import ExplainableBoostingRegressor
 
-    return ExplainableBoostingRegressor(n_jobs=1).fit(x, y).predict
+    # Its default of 50,000 rounds takes minutes on a panel, where it never stops early.
+    return ExplainableBoostingRegressor(max_rounds=5000, n_jobs=1).fit(x, y).predict
