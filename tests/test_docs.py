@@ -22,6 +22,7 @@ VIGNETTES = {
     "quickstart": r"(?s)proved optimal.*OLS Regression Results.*refit: mean squared error 0\.0",
     "automatic": r"(?s)automatic: \d+ terms, test error 0\.00.*cubic: .*error 0\.[2-9]",
     "simulator": r"The simulator gives (59|60)\.\d at",
+    "reliability": r"probability \d\.\de-05 .*\nThe truth is \d\.\de-05",
     "experiment": r"With the new catalyst, expect 8\d",
     "hierarchies": r"H +4\.63415 +2\.76295 +1\.84211",
     "classification": r"'speed:alloy\[T\.titanium\]'",

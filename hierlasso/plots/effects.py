@@ -102,6 +102,8 @@ def plot_profile(slices: Slices, at: Any, axes: Any, observed: Observed | None) 
         height = slices.means(_mesh(slices, {name: here}, point))
         ax.scatter(_position(span, here), height, color=VERMILION, zorder=3, clip_on=False)
         ax.set_xlabel(canvas.shorten(name, 30), **PLAIN)
+        if span.options is None:
+            ax.locator_params("x", nbins=4)
         if observed:
             _show_data(ax, slices, [name], observed, None)
     slices.warn_of_aliases(pd.concat(tables))

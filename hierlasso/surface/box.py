@@ -31,7 +31,7 @@ class Box:
     section : Section
         Where the numbers obey the data's identities.
     thetas : ndarray or None
-        If set, each point has its own row of coefficients.
+        If set, the points take these rows of coefficients in turn.
     """
 
     def __init__(self, surface: Surface, bounds: Any, fixed: Any, identities: Identities) -> None:
@@ -112,9 +112,9 @@ class Box:
         surface, rows = self.surface, self.rows(points)
         if self.thetas is None:
             return surface.linear_predictor(rows)
-        return (self.thetas.T * surface.design.columns(rows, surface.terms)).sum(
-            axis=0
-        ) + rows.offset
+        columns = surface.design.columns(rows, surface.terms)
+        in_turns = columns.reshape(len(columns), len(rows) // len(self.thetas), len(self.thetas))
+        return np.einsum("jtd,dj->td", in_turns, self.thetas).ravel() + rows.offset
 
     def gradients(self, points: Floats) -> Floats:
         """The derivatives by the numbers' coordinates."""

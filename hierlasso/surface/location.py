@@ -7,11 +7,12 @@ import pandas as pd
 
 from hierlasso.arrays import Floats
 from hierlasso.surface.box import Box
-from hierlasso.surface.multistart import ascend, spread_over
+from hierlasso.surface.multistart import ascend, spread_over, sweep
 from hierlasso.surface.uncertainty import Uncertainty
 
 LEVEL = 0.95
 _DRAWS, _STARTS = 200, 1024
+_MOST_SWEPT = 12  # Columns.
 
 
 def region_of(
@@ -33,13 +34,22 @@ def region_of(
         points = np.hstack([points, spread_over(whole, _STARTS)])
         rows = whole.rows(points)
         best = (sign * (known.on_draws(rows.variables, _DRAWS) + rows.offset)).argmax(axis=1)
-        points = ascend(drawn, sign, points[:, best], 40)
+        points = points[:, best]
+        for reach in (1.0, 0.1):  # Gradient steps hardly move a column of little effect.
+            points = ascend(
+                drawn,
+                sign,
+                sweep(drawn, sign, points, reach) if whole.size <= _MOST_SWEPT else points,
+                15,
+            )
     else:
         points = _onto_level(drawn, known.surface.link(goal) - known.draws[1][:_DRAWS], points)
     found = whole.columns(points)
     for name in whole.numbers:
         lower, upper = np.quantile(found[name], [0.5 - LEVEL / 2, 0.5 + LEVEL / 2])
         region.loc[name] = min(lower, x[name]), max(upper, x[name])
+        if name in box.idle and isinstance(goal, str):  # Nothing says where it should be.
+            region.loc[name] = whole.numbers[name]
     return region
 
 

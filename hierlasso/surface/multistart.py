@@ -35,9 +35,9 @@ def highest(box: Box, sign: float, points: Floats, values: Floats) -> Floats:
     ranks = np.geomspace(1, len(distinct), 2 * _STARTS).astype(int) - 1
     points = ascend(box, sign, points[:, distinct[np.unique(ranks)]], 25)
     for count in (4 * _FINALISTS, _FINALISTS):
-        points = ascend(box, sign, _sweep(box, sign, _best(box, sign, points, count), 1.0), 25)
+        points = ascend(box, sign, sweep(box, sign, _best(box, sign, points, count), 1.0), 25)
     for reach in 0.2 ** np.arange(1, 8) if box.derived else ():  # A jump has no gradient.
-        points = _sweep(box, sign, points, reach)
+        points = sweep(box, sign, points, reach)
     points = np.column_stack([_polish(box, sign, x) for x in _best(box, sign, points, 3).T])
     return _best(box, sign, points, 1)[:, 0]
 
@@ -95,7 +95,7 @@ def ascend(box: Box, sign: float, points: Floats, steps: int) -> Floats:
     return points
 
 
-def _sweep(box: Box, sign: float, points: Floats, reach: float) -> Floats:
+def sweep(box: Box, sign: float, points: Floats, reach: float) -> Floats:
     """Move each coordinate in turn to the best of its levels, or of a grid within reach."""
     n, counts = points.shape[1], [0] * len(box.numbers) + [len(v) for v in box.factors.values()]
     for i, count in enumerate(counts):
