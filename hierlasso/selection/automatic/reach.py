@@ -73,7 +73,8 @@ def floor_and_ceiling(
         is_sure |= deviation < excess / 5
     known = np.append(seen, mean[is_sure])
     low, high = known.min() - 0.15 * width, known.max() + 0.15 * width
-    is_wild = np.maximum(low - mean, mean - high).max() > (1.0 if is_exact else 0.25) * width > 0.0
+    is_out = np.maximum(low - mean, mean - high) > (1.0 if is_exact else 0.25) * width
+    is_wild = width > 0.0 and (is_out & (deviation > excess / 3)).any()
     return (float(low), float(high)) if is_wild else UNLIMITED
 
 
