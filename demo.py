@@ -10,4 +10,4 @@ runs = pd.DataFrame(rng.uniform(-1, 1, (80, 5)), columns=["a", "b", "c", "d", "e
 runs["y"] = np.sin(3 * runs.a) + runs.a * runs.b - 2 * runs.c**2 + rng.normal(0, 0.05, 80)
 
 res = hierlasso.fit("y ~ poly(., degree=auto)", runs)
-print(res.summary(), res.optimize("max"), res.cross_validate(), sep="\n\n")
+print(res.summary(), f"y = {res.simplify().equation('text')}", res.optimize("max"), sep="\n\n")

@@ -29,8 +29,12 @@ def olive():
 
 @pytest.fixture
 def data():
+    return mixed_table(120, seed=0)
+
+
+def mixed_table(n, seed):
     """Three numbers in odd units, a factor, a response for each family, and weights."""
-    rng, n = np.random.default_rng(0), 120
+    rng = np.random.default_rng(seed)
     a, b, c = rng.normal(size=(3, n))
     g = rng.choice(["p", "q", "r"], n)
     signal = a - 0.7 * b + 0.8 * a * b + 0.4 * a**2 + (g == "q") * (1 + b)

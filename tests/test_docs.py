@@ -63,4 +63,7 @@ def test_vignettes(script):
 
 def test_the_demo(capsys):
     runpy.run_path(str(ROOT / "demo.py"))
-    assert re.search(r"(?s)\na:b .*Maximum of fitted y: 1\.[4-6]", capsys.readouterr().out)
+    assert re.search(
+        r"(?s)not matter: d, e\..*\ny = .*a\*b.*Maximum of fitted y: 1\.[4-6]",
+        capsys.readouterr().out,
+    )

@@ -82,6 +82,7 @@ class Sample:
     is_dealt: bool = True  # Whether the folds are our own random ones.
     is_grouped: bool = False  # Whether the user's folds are groups, whose errors may be related.
     is_repeat: bool = False  # If so, the fit of the whole has given the warnings.
+    formula: str | None = None
 
     @property
     def given_folds(self) -> list[Fold]:
@@ -174,6 +175,7 @@ def read_sample(request: Request, table: Table, complete: bool = True) -> Sample
         automatic=_automatic(formula, predictors, model),
         observed=Observed.of(inputs, reading, rows.weights),
         notes=notes,
+        formula=request.formula,
     )
 
 

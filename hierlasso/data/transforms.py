@@ -71,7 +71,7 @@ class _Logarithm(Transform):
         return self.mean(eta, noise)
 
     def spell(self, code: str, noise: float) -> str:
-        return f"np.exp({code} + {noise / 2!r})"
+        return f"np.exp({code} + {noise / 2!r})" if noise else f"np.exp({code})"
 
 
 class _Root(Transform):

@@ -21,7 +21,10 @@ from hierlasso.model.monomials import MonomialModel
 from hierlasso.model.terms import PAD
 from hierlasso.plain import Fields, Plain, require, to_plain
 
-_FUNCTION = "lambda j, u, np=np: np.polynomial.chebyshev.chebval(u, [0]*j + [1])"
+_FUNCTION = (  # Within [−1, 1] the second factor is 1, and outside it the first is the sign.
+    "lambda j, u, np=np: np.cos(j*np.arccos(np.clip(u, -1, 1)))"
+    "*np.cosh(j*np.arccosh(np.maximum(np.abs(u), 1)))"
+)
 _MOST_DIGITS = 27.0  # As a natural logarithm. Nearer to the warp's pole, z is lost in rounding.
 
 
@@ -96,7 +99,8 @@ class Chebyshev(Basis):
         names = {v: f"u{i}" for i, v in enumerate(codes, 1)}
 
         def power(v: int, k: int) -> str:
-            return f"T({k}, {names[v]})" if self.orthogonal[v] else names[v] + f"**{k}.0" * (k > 1)
+            is_plain = k == 1 or not self.orthogonal[v]
+            return names[v] + f"**{k}.0" * (k > 1) if is_plain else f"T({k}, {names[v]})"
 
         given = [self._spell_argument(v, c) if self.orthogonal[v] else c for v, c in codes.items()]
         body = f"lambda T, {', '.join(names.values())}: {polynomial(power)}"
@@ -143,11 +147,13 @@ class Chebyshev(Basis):
             float(a[v]) for a in (self.middle, self.radius, self.warp, self.stretch)
         )
         low, high = self.limits(v).tolist()
-        held = f"np.clip(({code} - {middle!r})/{radius!r}, {low!r}, {high!r})"
+        centred = f"{code} {'+' if middle < 0 else '-'} {abs(middle)!r}"
+        held = f"np.clip(({centred})/{radius!r}, {low!r}, {high!r})"
         if not t:
             return f"{held}/{stretch!r}"
         shift = 2.0 * math.sinh(t / 2) ** 2
-        return f"np.log1p({shift!r} + {math.sinh(t)!r}*{held})/{t * stretch!r}"
+        sign = "+" if t > 0 else "-"
+        return f"np.log1p({shift!r} {sign} {math.sinh(abs(t))!r}*{held})/{t * stretch!r}"
 
 
 def bend(z: Floats, t: float) -> Floats:

@@ -39,6 +39,7 @@ class Design:
     term_scale: Floats
     notes: tuple[str, ...]  # What was dropped.
     basis: Basis = POWERS
+    ranges: Floats | None = None  # Per symbol, two limits at which it is held, in the data's units.
 
     @classmethod
     def learn(cls, sample: Sample, standardize: str, whole: bool = False) -> "Design":
@@ -99,7 +100,8 @@ class Design:
         """The derivative of each of some atoms by its variable, in the data's units."""
         symbols, degrees = self.atoms.symbol[atoms], self.atoms.degree[atoms]
         slopes = self.basis.slopes(self._working(variables, symbols), symbols, degrees)
-        return slopes / self.scale[symbols, None]
+        is_free = self._held(variables, symbols) == variables[self.source[symbols]]
+        return slopes * is_free / self.scale[symbols, None]
 
     def monomials(self, rows: Rows, terms: Ints) -> Floats:
         """Some terms in the working variables, a row for each."""
@@ -172,8 +174,19 @@ class Design:
         parents = self.model.parent_table[terms][shifted]
         return not np.isin(parents[parents >= 0], terms).all()
 
-    def _working(self, variables: Floats, symbols: Ints) -> Floats:
+    def excess(self, v: int, variables: Floats) -> Floats | None:
+        """If a symbol is ever held, how far beyond that it is, in units of its atoms' argument."""
+        x = variables[self.source[v]]
+        if self.ranges is None or np.isinf(self.ranges[v]).all():
+            return self.basis.excess(v, x)
+        return np.abs(x - x.clip(*self.ranges[v])) / self.scale[v]
+
+    def _held(self, variables: Floats, symbols: Ints) -> Floats:
         out = variables[self.source[symbols]]
+        return out if self.ranges is None else out.clip(*self.ranges[symbols].T[..., None])
+
+    def _working(self, variables: Floats, symbols: Ints) -> Floats:
+        out = self._held(variables, symbols)
         out -= self.center[symbols, None]
         out /= self.scale[symbols, None]
         return out

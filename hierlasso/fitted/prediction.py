@@ -52,7 +52,7 @@ def read_new(fitted: Fitted, new: Any, offset: Any) -> tuple[Rows, Reading, pd.I
     rows, reading = surface.encoding.read_inputs(table, offset)
     columns = columns_of(reading, [predictor.source for predictor in surface.predictors])
     # Files of format 2 hold their variables without a word.
-    room = 0.02 if fitted.specification.posterior else np.inf
+    room = 0.02 if fitted.specification.posterior or surface.design.ranges is not None else np.inf
     if found := next(beyond(surface, columns, rows.variables, room, only_far=True), None):
         name, i = found.column, np.argmax(found.points)
         warn(

@@ -57,7 +57,7 @@ def shares_of(fitted: Fitted, inputs: Any) -> Decomposition:
     with bad_inputs():
         shares = decomposition(surface, marginals)
         total = by_column(shares).total
-        if stated and not fitted.specification.is_sparse:
+        if stated and (surface.design.ranges is not None or not fitted.specification.is_sparse):
             _warn_if_held(Sampler(surface, {name: marginals[name] for name in surface.columns()}))
 
     def moves_them(rival: Surface) -> bool:

@@ -20,11 +20,11 @@ from hierlasso.model.hierarchy import Weight
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.results.absent import explain_absence
 from hierlasso.results.asking import Questions
+from hierlasso.results.equations import Equations
 from hierlasso.results.paths import Path
 from hierlasso.results.plotting import Plots
 from hierlasso.selection.settings import read_lambdas
 from hierlasso.storage import state as storage
-from hierlasso.surface.equation import spell_equation
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Results(Questions, Plots):
+class Results(Questions, Equations, Plots):
     """The model that `fit` chose, and the path that it was chosen from.
 
     Results hold a copy of the rows that were fitted. `save` leaves them out, and a pickle does not.
@@ -112,6 +112,11 @@ class Results(Questions, Plots):
     def w(self) -> Weight:
         """The weight that was used."""
         return self._fitted.problem.hierarchy.w
+
+    @property
+    def formula(self) -> str | None:
+        """The formula of the fit. A model from a release that did not keep it has None."""
+        return self._fitted.sample.formula
 
     @property
     def transform(self) -> str:
@@ -240,8 +245,13 @@ class Results(Questions, Plots):
         """
         storage.save(self._fitted, path, rows)
 
-    def summary(self) -> "Summary":
+    def summary(self, terms: bool = False) -> "Summary":
         """Describe the model.
+
+        Parameters
+        ----------
+        terms : bool, default False
+            Whether an automatic model shows its largest terms too. Stated terms always show.
 
         Returns
         -------
@@ -250,18 +260,10 @@ class Results(Questions, Plots):
         """
         from hierlasso.summary.overview import summarise
 
-        return summarise(self._fitted)
+        return summarise(self._fitted, terms)
 
-    def equation(self) -> str:
-        """Write out the linear predictor: the polynomial, with any `transform` undone.
-
-        Returns
-        -------
-        str
-            A Python expression in the columns, in full precision. It calls numpy ``np``, and a
-            column whose name is not an identifier ``data["its name"]``.
-        """
-        return spell_equation(self._fitted.surface)
+    def _like(self, fitted: Fitted) -> "Results":
+        return with_warnings(fitted)
 
     def _refit(self, state: dict[str, Any]) -> Any:
         """Pickles of refits call this by its name."""

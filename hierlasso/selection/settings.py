@@ -41,6 +41,7 @@ class Options:
     reserve: float | None = None
     reserve_by: str | None = None  # "noise" or "rows". None leaves it open.
     transform: str = "none"  # As it was asked for, which may be "auto".
+    is_simplified: bool = False  # Whether `simplify` chose the terms.
 
     @property
     def needs_folds(self) -> bool:

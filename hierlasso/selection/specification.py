@@ -68,6 +68,8 @@ class Specification:
     basis: Basis | None = None  # For new points, if it follows them further than the design's.
     limits: tuple[float, float] = UNLIMITED  # Of the polynomial at new points.
     repairs: Repairs | None = None
+    df: float = np.nan  # The posterior mean's degrees of freedom,
+    left_out: float = np.nan  # and its leave-one-out error over the variance, if that is known.
     doubts: tuple[str, ...] = ()  # About the data.
 
     default_method: ClassVar[str] = "exact"

@@ -53,6 +53,7 @@ def write_design(design: Design) -> Plain:
         "standardize": design.standardize,
         "notes": list(design.notes),
         "basis": design.basis.write(),
+        "ranges": design.ranges,
         **{name: getattr(design, name) for name in arrays},
     }
 
@@ -73,6 +74,7 @@ def read_design(fields: Fields, encoding: Encoding) -> Design:
         term_scale=fields.floats("term_scale", p, positive=True),
         notes=tuple(fields.texts("notes")),
         basis=Basis.read(fields.part("basis"), model) if fields.has("basis") else POWERS,
+        ranges=fields.array("ranges", "f", k, 2) if fields.has("ranges") else None,
     )
 
 
@@ -84,6 +86,8 @@ def write_learning(specification: Specification) -> Plain:
         "basis": basis and basis.write(),
         "limits": np.array(specification.limits),
         "repairs": repairs and repairs._asdict(),
+        "df": specification.df,
+        "left_out": to_plain(specification.left_out),
         "doubts": list(specification.doubts),
     }
 
@@ -105,6 +109,8 @@ def read_learning(fields: Fields, specification: Specification, n: int) -> Speci
         basis=Basis.read(fields.part("basis"), model) if fields.has("basis") else None,
         limits=(low, high),
         repairs=repairs,
+        df=fields.number("df"),
+        left_out=fields.number("left_out"),
         doubts=tuple(fields.texts("doubts")),
     )
 
@@ -142,6 +148,7 @@ def read_options(fields: Fields) -> Options:
         fold_column=fields.value("fold_column", str | None),
         reserve=fields.number("reserve", 0.0) if fields.has("reserve") else None,
         reserve_by=fields.word("reserve_by", "noise", "rows", None),
+        is_simplified=fields.flag("is_simplified", False),
         transform=fields.word("transform", "auto", *TRANSFORMS)
         if fields.has("transform")
         else "none",

@@ -149,6 +149,7 @@ def _write_sample(sample: Sample) -> Plain:
     profile = vars(sample.profile).copy()
     del profile["values"]  # They are single observations, and only scaling needs them.
     counts = {"n_missing": sample.n_missing, "n_weightless": sample.n_weightless}
+    profile["formula"] = sample.formula
     automatic = sample.automatic and sample.automatic._asdict()
     return {"typed": fitting.write_model(sample.model), "automatic": automatic, **counts, **profile}
 
@@ -174,7 +175,8 @@ def _read_sample(fields: Fields, encoding: Encoding, intercept: bool) -> Sample:
         order = part.count("order") if part.has("order") else None
         automatic = Automatic(part.texts("variables"), order)
     sample = Sample(encoding, typed, intercept, profile, *dropped, None, None, None)
-    return replace(sample, automatic=automatic)
+    formula = fields.value("formula", str) if fields.has("formula") else None
+    return replace(sample, automatic=automatic, formula=formula)
 
 
 def _read_choice(fields: Fields, datafit: Datafit, sample: Sample, options: Options) -> Choice:

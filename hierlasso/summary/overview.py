@@ -18,9 +18,11 @@ from hierlasso.model.terms import degrees
 from hierlasso.selection.choice import Entry
 from hierlasso.selection.scores import score_name
 from hierlasso.solver.interface import PAPER_METHODS
+from hierlasso.summary.findings import findings
 from hierlasso.summary.panels import WIDTH, shape_panels, term_panels
 from hierlasso.summary.report import Report, describe_weights, number_notes
 from hierlasso.surface.aliases import EXACT
+from hierlasso.surface.equation import spell_equation
 
 _TITLE = "Hierarchical Lasso Results"
 _HIERARCHIES = {"S": "S (strong)", "H": "H (strong)", "W": "W (weak)", None: "none (plain lasso)"}
@@ -28,25 +30,42 @@ _HIERARCHIES = {"S": "S (strong)", "H": "H (strong)", "W": "W (weak)", None: "no
 Pairs = list[tuple[str, str]]
 
 
-def summarise(fitted: Fitted) -> Report:
-    """The summary of the model at one λ."""
-    found = review(fitted)
+def summarise(fitted: Fitted, terms: bool) -> Report:
+    """The summary of the model at one λ. Terms that cannot be read give way to findings."""
+    found, is_sparse, lead = review(fitted), fitted.specification.is_sparse, []
     left, right = _how_it_was_fitted(fitted), _what_it_found(fitted, found.rsquared)
-    panels, legend = (
-        term_panels(fitted, found) if fitted.specification.is_sparse else shape_panels(fitted)
-    )
+    if is_sparse:
+        panels, legend = term_panels(fitted, found)
+    else:
+        panels, legend, totals = shape_panels(fitted, terms)
+        lead = findings(fitted, found.rsquared, totals)
+    if fitted.options.is_simplified:
+        lead = _short_equation(fitted).splitlines()
     notes = number_notes([*legend, *_notes(fitted, found), *found.caveats], WIDTH)
-
     header, beside = (_pairs_table(pairs) for pairs in (left, right))
     header.extend_right(beside)
-    header.title = _TITLE
-    lines = [_TITLE.center(WIDTH), "=" * WIDTH]
+    facts = ["=" * WIDTH]
     for one, other in zip(left, right, strict=True):
         halves = itertools.zip_longest(_pair_lines(*one), _pair_lines(*other), fillvalue="")
-        lines += [f"{a:38}    {b}" for a, b in halves]
-    lines += [line for panel in panels for line in panel.lines()]
-    tables = [header, *(panel.table() for panel in panels if panel.rows)]
-    return Report(tables, notes, "\n".join(line.rstrip() for line in [*lines, "=" * WIDTH]))
+        facts += [f"{a:38}    {b}" for a, b in halves]
+    blocks = [(panel.table(), panel.lines()) for panel in panels if panel.rows]
+    blocks.insert(0 if is_sparse else len(blocks), (header, facts))
+    if lead:
+        wrapped = [
+            line
+            for text in lead
+            for line in textwrap.wrap(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+        ]
+        blocks.insert(0, (SimpleTable([[text] for text in lead]), ["=" * WIDTH, *wrapped]))
+    tables, parts = zip(*blocks, strict=True)
+    tables[0].title, lines = _TITLE, [_TITLE.center(WIDTH), *itertools.chain(*parts), "=" * WIDTH]
+    return Report(tables, notes, "\n".join(line.rstrip() for line in lines))
+
+
+def _short_equation(fitted: Fitted) -> str:
+    name, family = fitted.sample.encoding.response.name, fitted.family
+    left = name if family.is_quadratic else f"{family.link_name}(mean of {name})"
+    return f"{left} = {spell_equation(fitted.surface, 'text')}"
 
 
 def _how_it_was_fitted(fitted: Fitted) -> Pairs:
@@ -62,16 +81,28 @@ def _how_it_was_fitted(fitted: Fitted) -> Pairs:
         "bic": "BIC",
         "evidence": "marginal likelihood",
     }.get(options.select or "", "validation")
+    if options.is_simplified and not (fitted.lam or fitted.is_refit):
+        named = [
+            ("Hierarchy:", "strong"),
+            ("Method:", "imitation"),
+            ("Lambda:", "0"),
+            ("Chosen by:", "simplify"),
+        ]
+        return [*_what_was_fitted(fitted), *named, ("Status:", "no proof sought")]
     how += " of refits" if options.score == "refit" else ""
     return [
-        ("Dep. Variable:", fitted.sample.encoding.response.name),
-        ("Family:", f"{options.family.name} ({options.family.link_name})"),
+        *_what_was_fitted(fitted),
         ("Hierarchy:", _HIERARCHIES[options.hierarchy] + weight),
         ("Method:", "unpenalized" if fitted.is_refit else options.method),
         ("Lambda:", f"0 (terms from {fitted.lam:.4g})" if fitted.is_refit else f"{fitted.lam:.6g}"),
         ("Chosen by:", how if fitted.was_chosen else "the user"),
         ("Status:", _status(fitted)),
     ]
+
+
+def _what_was_fitted(fitted: Fitted) -> Pairs:
+    family = f"{fitted.family.name} ({fitted.family.link_name})"
+    return [("Dep. Variable:", fitted.sample.encoding.response.name), ("Family:", family)]
 
 
 def _what_it_found(fitted: Fitted, rsquared: float) -> Pairs:

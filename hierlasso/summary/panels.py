@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from statsmodels.iolib.table import SimpleTable
 
 from hierlasso.errors import HierLassoError, listing
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.review import Review
 from hierlasso.solver.interface import stack
+from hierlasso.summary.findings import NEGLIGIBLE
 from hierlasso.surface.surface import Surface
 from hierlasso.surface.variance import Decomposition, by_column, decomposition
 
@@ -97,14 +99,12 @@ def term_panels(fitted: Fitted, found: Review) -> tuple[list[Panel], list[str]]:
     return [Panel("", headings, rows)], notes
 
 
-def shape_panels(fitted: Fitted) -> tuple[list[Panel], list[str]]:
-    """For an automatic model: its columns, their main interactions, and its largest terms."""
-    surface, panels = fitted.surface, []
+def shape_panels(fitted: Fitted, terms: bool) -> tuple[list[Panel], list[str], pd.Series | None]:
+    """For an automatic model: its columns, their interactions, any terms, and the total indices."""
+    surface, panels, totals = fitted.surface, [], None
     notes = [
-        "Tj(x) is Chebyshev's polynomial of degree j in x, after x is mapped into [-1, 1]. "
-        "std coef differs from coef by centring and scaling factors and stated terms.",
-        "The shape was learnt from these rows, so no score here is a test error: use "
-        "cross_validate(). The status refers to the problem on the learnt terms and penalties.",
+        "The shape was learnt from these rows, so no score here is a test error. The status refers "
+        "to the learnt terms and penalties, which summary(terms=True) shows."
     ]
     if fitted.is_refit:
         notes.append("The kept terms were then fitted without any penalty.")
@@ -113,12 +113,18 @@ def shape_panels(fitted: Fitted) -> tuple[list[Panel], list[str]]:
     except HierLassoError as error:
         notes.append(f"The shares are not shown. {error}")
     else:
-        panels = [_columns(surface, shares), _pairs(shares)]
+        panels, totals = [_columns(surface, shares), _pairs(shares)], by_column(shares).total
         note = "Shares are of the model's variance, if the columns were independent."
         if dependent := fitted.coverage.domain.dependent:
             note += f" They are not: others largely determine {listing(dependent)}."
         notes.insert(0, note)
-    return [panel for panel in (*panels, _largest_terms(fitted)) if panel.rows], notes
+    if terms:
+        panels.append(_largest_terms(fitted))
+        notes.append(
+            "Tj(x) is Chebyshev's polynomial of degree j in x, after x is mapped into [-1, 1]. "
+            "std coef differs from coef by centring and scaling factors and stated terms."
+        )
+    return [panel for panel in panels if panel.rows], notes, totals
 
 
 def _columns(surface: Surface, shares: Decomposition) -> Panel:
@@ -127,7 +133,9 @@ def _columns(surface: Surface, shares: Decomposition) -> Panel:
     atoms, _ = surface.atoms
     for owners, own in zip(surface.owners(atoms), design.atoms.degree[atoms], strict=True):
         degree |= {name: max(degree[name], own) for name in owners}
-    indices = indices.sort_values("total", ascending=False, kind="stable")
+    indices = indices[indices.total >= NEGLIGIBLE].sort_values(
+        "total", ascending=False, kind="stable"
+    )
     shown = len(indices) if len(indices) <= _MOST_COLUMNS + 1 else _MOST_COLUMNS
     rows = []
     for name, first, total in indices[:shown].itertuples():
@@ -147,7 +155,7 @@ def _pairs(shares: Decomposition) -> Panel:
     rows = [
         (":".join(pair), [f"{second:.1%}", f"{total:.1%}"])
         for pair, second, total in pairs.itertuples()
-        if total >= 0.0005
+        if total >= NEGLIGIBLE
     ]
     return Panel("Main interactions", {"share alone": 14, "with others": 14}, rows)
 

@@ -8,21 +8,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from hierlasso.data.rows import Profile
-
-_LATEX = str.maketrans(
-    {
-        **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
-        **{bracket: f"{{{bracket}}}" for bracket in "[]*"},  # After \\ these would be its options.
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "`": r"\textasciigrave{}",
-        "²": r"\textsuperscript{2}",
-    }
-)
+from hierlasso.languages.reading import LATEX
 
 
 class Report(Summary):
@@ -74,16 +60,16 @@ class Report(Summary):
         for table in self.tables:
             rows = _cells(table)
             if table.title:
-                lines.append(rf"\textbf{{{table.title.translate(_LATEX)}}}\par\smallskip")
+                lines.append(rf"\textbf{{{table.title.translate(LATEX)}}}\par\smallskip")
             columns = "".join("l" if bold else "r" for _, bold in rows[-1])
             lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
             for row in rows:
-                escaped = ((text.translate(_LATEX), bold) for text, bold in row)
+                escaped = ((text.translate(LATEX), bold) for text, bold in row)
                 lines.append(
                     " & ".join(rf"\textbf{{{t}}}" if b else t for t, b in escaped) + r" \\"
                 )
             lines += [r"\bottomrule", r"\end{tabular}\par\medskip"]
-        notes = "\\par\n".join(note.translate(_LATEX) for note in self._paragraphs())
+        notes = "\\par\n".join(note.translate(LATEX) for note in self._paragraphs())
         return "\n".join([*lines, r"\end{center}", "", notes])
 
     def _paragraphs(self) -> list[str]:

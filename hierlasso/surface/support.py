@@ -24,7 +24,7 @@ def held_back(surface: Surface, variables: Floats) -> dict[int, Floats]:
     symbols, powers = (part[surface.terms] for part in design.model.runs)
     squares = np.square(powers * (surface.theta / design.term_scale[surface.terms])[:, None])
     for v in design.model.variables_of(surface.terms).tolist():
-        excess = design.basis.excess(v, variables[design.source[v]])
+        excess = design.excess(v, variables)
         if excess is not None:
             found[v] = excess * np.sqrt(squares[symbols == v].sum() / 2)
     return found

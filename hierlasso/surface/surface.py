@@ -61,7 +61,7 @@ class Surface:
 
     def unguarded(self) -> "Surface":
         """The polynomial, followed however far it goes."""
-        design = replace(self.design, basis=self.design.basis.unguarded())
+        design = replace(self.design, basis=self.design.basis.unguarded(), ranges=None)
         return replace(self, design=design, limits=UNLIMITED)
 
     @property

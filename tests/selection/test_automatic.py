@@ -133,7 +133,12 @@ def test_stated_terms_warn_of_far_rows(data):
 def test_the_summary_fits_a_screen_and_claims_no_test_error(simulated, data):
     text = str(simulated.summary())
     assert len(text.splitlines()) <= 45 and max(map(len, text.splitlines())) <= 80
-    assert all(word in text for word in ("x1:x3", "T1(x1)", "marginal likelihood", "(relaxed)"))
+    assert "T1(x1)" in str(simulated.summary(terms=True)) and "T1(" not in text
+    assert (
+        text.splitlines()[2] == "What matters for y, most first: x1, x2, x3."
+        and "simplify()" in text
+    )
+    assert all(word in text for word in ("x1:x3", "marginal likelihood", "(relaxed)"))
     assert "Optimistic CV MSE" in str(hierlasso.fit(f"y ~ {MIXED}", data, select="cv").summary())
 
 
@@ -192,7 +197,7 @@ def test_more_rows_help_and_dask_agrees():
 def test_tiny_and_degenerate_tables(table):
     res = hierlasso.fit(AUTO, table)
     assert np.sum(res.resid**2) <= np.var(table["y"]) * len(table["y"]) + 1e-9
-    assert "Largest terms" in str(res.summary())
+    assert "Largest terms" in str(res.summary(terms=True))
 
 
 def test_the_estimators(data):

@@ -137,7 +137,7 @@ def test_automatic_models_keep_factors_whole(table):
     res = fit("y ~ poly(a, b, g, h, degree=auto)", table)
     assert {"g", "T1(b):g"} <= set(res.selected) and res.path.table.strong.all() and res.optimal
     assert pickle.loads(pickle.dumps(res)).at(2.0).objective == pytest.approx(res.at(2.0).objective)
-    assert "T1(b):g" in str(res.summary())
+    assert "T1(b):g" in str(res.summary(terms=True))
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,12 @@ class Attempt(NamedTuple):
         with np.errstate(over="ignore"):
             return float(self.rows.weights @ np.square(self.rows.y - means))
 
+    @property
+    def null_error(self) -> float:
+        """The squared error of that response about its mean."""
+        y, weights = self.rows.y - self.rows.offset, self.rows.weights
+        return float(weights @ np.square(y - np.average(y, weights=weights))) or np.nan
+
 
 def best_of(attempts: Sequence[Attempt]) -> Attempt:
     """The likeliest of the first, and of those that have less error."""

@@ -31,6 +31,7 @@ class ElasticNet(NamedTuple):
 
     lasso: Floats
     ridge: Floats
+    df: float  # Of the ridge fit.
 
 
 def weigh(
@@ -49,7 +50,7 @@ def weigh(
     ridge = noise * (1.0 - share) / (variances * size ** (2.0 * sparsity))
     # The prior has seen the rows, which matters the more, the closer the fit comes to them.
     optimism = 1.0 + 1.5 * (1.0 - found.spare / (view.count - 1)) ** 2
-    return ElasticNet(lasso, ridge), Posterior(
+    return ElasticNet(lasso, ridge, float(view.count - found.spare)), Posterior(
         terms=np.arange(len(theta)),
         theta=theta,
         root=found.root * roots * np.sqrt(optimism),

@@ -114,6 +114,8 @@ class _Learner:
             basis=extended(design, posterior, self._rows),
             limits=floor_and_ceiling(design, posterior, self._rows, sample.encoding),
             repairs=repairs,
+            df=net.df,
+            left_out=self._left_out,
             doubts=(*far_values(given, dictionary), *gross_errors(given, sample, dictionary)),
         )
         return Opened(specification, sample, datafit, splits)
@@ -133,6 +135,8 @@ class _Learner:
         self._rows = replace(raw, y=attempt.transform.forward(raw.y).copy())
         self._dataset = with_sample(self._dataset, sample.transformed(attempt.transform))
         self._response = attempt.response
+        is_known = self._options.family.is_quadratic and not self._is_large
+        self._left_out = attempt.error / attempt.null_error if is_known else np.nan
         if repairs and sample.rows:
             self._rows.y[repairs.places] = repairs.values
             same = [

@@ -124,4 +124,6 @@ class WorkingResponse:
             level=self.center + scale * posterior.level,
             **{name: float(scale**2 * getattr(posterior, name)) for name in variances},  # type: ignore[arg-type]
         )
-        return ElasticNet(net.lasso * self.weight * scale, net.ridge * self.weight), posterior
+        return net._replace(
+            lasso=net.lasso * self.weight * scale, ridge=net.ridge * self.weight
+        ), posterior
