@@ -87,5 +87,6 @@ def catboost(x, y):
 def explainable(x, y):
     from interpret.glassbox import ExplainableBoostingRegressor
 
-    # Its default of 50,000 rounds takes minutes on a panel, where it never stops early.
-    return ExplainableBoostingRegressor(max_rounds=5000, n_jobs=1).fit(x, y).predict
+    # With its defaults a fit can take a quarter of an hour on a panel, where it never stops early.
+    settings = {"max_rounds": 3000, "interactions": 10, "outer_bags": 4, "n_jobs": 1}
+    return ExplainableBoostingRegressor(**settings).fit(x, y).predict
