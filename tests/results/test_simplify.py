@@ -101,6 +101,14 @@ def test_every_kind_of_model(data, kind, loaded, tmp_path):
         assert short.cross_validate(3).score > 0
 
 
+@pytest.mark.parametrize("rows", [False, True])
+def test_a_constant_stays_a_constant(full, rows, tmp_path):
+    full.simplify(0).save(tmp_path / "model", rows=rows)
+    short = hierlasso.load(tmp_path / "model").simplify()
+    assert short.formula == "y ~ 1"
+    assert_allclose(short.params, full.simplify(0).params, rtol=0.01)
+
+
 def test_the_search_finds_the_best_hierarchical_subsets():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(3, 1, 200))
