@@ -59,7 +59,8 @@ def find_frontier(fitted: Fitted, size: int | None) -> Frontier:
     fits: list[Short] = []
     for fit in sorted(found, key=lambda fit: (fit.size, error(fit))):
         fits += [fit] * (not fits or error(fit) < error(fits[-1]))
-    price += _AS_GOOD * own * (size is None)
+    # Where noise rules, as in single trials, a share of the error would be much of the signal.
+    price += _AS_GOOD * min(own, fits[0].risk) * (size is None)
     return Frontier(
         lesson, variables, fits, min(fits, key=lambda fit: error(fit) + price * fit.size)
     )

@@ -109,6 +109,13 @@ def test_a_constant_stays_a_constant(full, rows, tmp_path):
     assert_allclose(short.params, full.simplify(0).params, rtol=0.01)
 
 
+def test_many_trials_keep_an_interaction_that_explains_little_of_each():
+    runs = table("1 / (1 + exp(-0.25 * (a - 2.75) * (b - 2.75) - 0.5 * (a - 2.75)))", noise=0)
+    runs["y"] = np.random.default_rng(0).binomial(40, runs.y) / 40
+    res = hierlasso.fit("y ~ a * b + c", runs, family="binomial", weights=np.full(150, 40))
+    assert res.simplify().formula == "y ~ a + b + a:b"
+
+
 def test_the_search_finds_the_best_hierarchical_subsets():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(3, 1, 200))
