@@ -183,4 +183,4 @@ def test_each_method_meets_each_kind_of_model(replicated, kind, kept, tmp_path):
         theirs = refit.resid_deviance if "family" in options else refit.wresid
         assert_allclose(x, free.fittedvalues)
         counts = replicated.times if kind == "frequencies" else 1
-        assert_allclose(y * np.sqrt(counts), theirs, atol=1e-6)
+        assert_allclose(np.asarray(y) * np.sqrt(counts), theirs, atol=1e-6)
