@@ -78,7 +78,8 @@ def check(path, kind, code, several, mapping, as_numpy, rows):
     except hierlasso.HierLassoError:
         return False
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+        warnings.simplefilter("ignore", FutureWarning)  # Of isin, in pandas 2.
+        warnings.simplefilter("always", hierlasso.HierLassoWarning)
         try:
             res.save(path, rows=rows)
             loaded = [hierlasso.load(path, constants if caught else None)]
