@@ -23,5 +23,5 @@ def plot_distribution(values: Floats, label: str, ax: Any) -> Any:
     ax.axvline(high, color=GREY, linestyle="--", linewidth=0.9)
     ax.set_xlabel(label, **PLAIN)
     ax.set_ylabel("density")
-    ax.legend(frameon=False, fontsize=9)
+    ax.legend(edgecolor="none", framealpha=1.0, fontsize=9)  # It may lie on one of the lines.
     return canvas.figure_of(ax)
