@@ -103,9 +103,14 @@ class Encoding:
         reading = Reading(table, self._inputs(source), None, "drop", held)
         return self.rows(reading, source, response=False), reading
 
-    def variables_at(self, points: Mapping[str, Any], wanted: Sequence[Predictor]) -> Floats:
-        """The wanted variables that clean columns determine, a row for each. Others are zero."""
-        n, table = len(next(iter(points.values()), [0])), None
+    def variables_at(
+        self, points: Mapping[str, Any], wanted: Sequence[Predictor], count: int = 1
+    ) -> Floats:
+        """The wanted variables that clean columns determine, a row for each. Others are zero.
+
+        Without any column, ``count`` says how many points there are.
+        """
+        n, table = len(next(iter(points.values()), range(count))), None
         variables, row = np.zeros((len(self.names), n)), {v: i for i, v in enumerate(self.names)}
         for predictor in wanted:
             source, first = predictor.source, row[predictor.names[0]]

@@ -23,10 +23,8 @@ def is_rowwise(source: Source, columns: Sequence[Any]) -> bool:
     n = len(columns[0])
     telling = list(dict.fromkeys([0, n // 2, n - 1, *(i for c in columns for i in _telling(c))]))
     company = list(dict.fromkeys([*telling, *range(0, n, 1 + n // 200)]))
-    for rows in (
-        company,
-        company + telling,
-    ):  # A count shows with repeats, a quantile without.
+    # A count shows with repeats, a quantile without.
+    for rows in (company, company + telling):
         if not _are_alike_alone(source, columns, rows, range(len(telling))):
             return False
     for lacking in range(len(columns)):

@@ -19,8 +19,8 @@ _MOST_RUNS = 64  # A larger design can spare a fold, if its effects are few.
 
 def doubts(fitted: Fitted) -> list[str]:
     """The doubts about the model at one λ."""
-    if fitted.options.is_simplified and not (fitted.lam or fitted.is_refit):
-        return []  # It minimises nothing on the rows alone.
+    if fitted.is_imitation:
+        return []
     if fitted.is_refit:
         return _about_refit(fitted)
     is_sparse = fitted.specification.is_sparse  # A ridge keeps separation harmless.

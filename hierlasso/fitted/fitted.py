@@ -96,6 +96,11 @@ class Fitted:
         return self.solution.is_optimal(self.choice.null_deviance)
 
     @property
+    def is_imitation(self) -> bool:
+        """Whether the coefficients are those of `simplify`, and so minimise nothing on the rows."""
+        return self.options.is_simplified and not (self.lam or self.is_refit)
+
+    @property
     def was_chosen(self) -> bool:
         """Whether the selection picked this λ."""
         return self.options.select is not None and self.place == self.choice.place

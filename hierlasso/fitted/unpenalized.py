@@ -32,9 +32,8 @@ def free_solution(fitted: Fitted, working: WorkingRefit) -> Solution:
     datafit, terms, found = fitted.datafit, fitted.solution.terms, working.solution
     theta = fitted.with_solution(found).surface.coefficients(terms)
     objective, sizes = 0.5 * float(datafit.deviances([found])[0]), None
-    if (
-        nodes := fitted.problem.penalty.nodes
-    ):  # No magnitude bounds a factor now, so take its spread.
+    if nodes := fitted.problem.penalty.nodes:
+        # No magnitude bounds a factor now, so take its spread.
         owners, moments = nodes.of_term[terms], datafit.moments(terms)
         parts = theta * (owners == np.unique(owners)[:, None])
         variances = (parts @ moments.scatter[:-1, :-1] * parts).sum(axis=1) / moments.weight

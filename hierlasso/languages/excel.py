@@ -1,6 +1,7 @@
 """A formula for Excel."""
 
 import re
+from functools import cached_property
 from typing import Any, ClassVar
 
 from hierlasso.languages.printer import (
@@ -32,11 +33,15 @@ class Excel(Printer):
         "where": "IF({}, {}, {})",
     }
 
-    def column(self, i: int) -> Code:
-        names = [column.name for column in self.columns if column.is_used]
-        if all(
+    @cached_property
+    def _has_defined_names(self) -> bool:
+        names = (column.name for column in self.columns if column.is_used)
+        return all(
             re.fullmatch(r"[A-Za-z_]\w*", n, re.ASCII) and not _CELL.fullmatch(n) for n in names
-        ):
+        )
+
+    def column(self, i: int) -> Code:
+        if self._has_defined_names:
             return Code(self.columns[i].name)
         return Code("[@[" + re.sub(r"[][#'@]", r"'\g<0>", self.columns[i].name) + "]]")
 

@@ -74,9 +74,8 @@ class Printer:
 
     def __init__(self, columns: Sequence[Column], digits: int | None = None) -> None:
         self.columns, self.digits = columns, digits
-        self.stages: list[
-            dict[str, str]
-        ] = []  # Named values. Each may use those of earlier stages.
+        # Named values. Each may use those of earlier stages.
+        self.stages: list[dict[str, str]] = []
         self.limited: list[tuple[str, float, float]] = []  # Code whose limits are told apart.
         self._names: dict[str, Code] = {}
         self._defined: dict[str, ast.Lambda] = {}

@@ -58,7 +58,7 @@ def shares_of(fitted: Fitted, inputs: Any) -> Decomposition:
         shares = decomposition(surface, marginals)
         total = by_column(shares).total
         if stated and (surface.design.ranges is not None or not fitted.specification.is_sparse):
-            _warn_if_held(Sampler(surface, {name: marginals[name] for name in surface.columns()}))
+            _warn_if_held(Sampler.of(surface, marginals))
 
     def moves_them(rival: Surface) -> bool:
         theirs = by_column(decomposition(rival, coverage.domain.marginals | marginals, True)).total

@@ -30,14 +30,15 @@ def predict_interval(
     fitted: Fitted, trial: Callable[[], Trial], new: Any, level: float, kind: str, offset: Any
 ) -> pd.DataFrame:
     """The mean of each row of a table, and limits that hold it."""
-    if one_of("kind", kind, "observation", "mean") != "mean" and fitted.family.has_classes:
+    kind = one_of("kind", kind, "observation", "mean")
+    if kind != "mean" and fitted.family.has_classes:
         raise HierLassoError(
             "A new binomial outcome is 0 or 1, so it has no useful interval. kind='mean' gives "
             "one for its probability."
         )
     rows, reading, index = read_new(fitted, new, offset)
     mean, encoding = fitted.surface.on_rows(rows, "mean"), fitted.sample.encoding
-    if kind.lower() == "mean":
+    if kind == "mean":
         lower, upper = fitted.coverage.uncertainty.of_mean(rows, level)
     else:
         # A new row without a precision is taken to be any one of the fitted kind.

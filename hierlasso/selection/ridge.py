@@ -25,9 +25,8 @@ from hierlasso.design.working import Design
 from hierlasso.solver.interface import Solution, stack
 
 MOST_TERMS = 400
-_RATIOS = np.exp(
-    np.arange(0.0, 36.0, 0.5)
-)  # Of κ. An effect below the noise's cannot be ruled out.
+# The values of κ. An effect below the noise's cannot be ruled out.
+_RATIOS = np.exp(np.arange(0.0, 36.0, 0.5))
 _ROUNDS = 6
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.arrays import Floats
-from hierlasso.data.encoding import Encoding
 from hierlasso.data.rows import Rows
 from hierlasso.data.transforms import Transform
 from hierlasso.fitted.fitted import Fitted
@@ -58,10 +57,10 @@ class Lesson:
                 for name, column in sample.observed.columns.items()
             }
             rows = Rows.join([real.take(parents), real])
-            rows.variables[:, :POINTS] = _variables(encoding, points, POINTS)
+            rows.variables[:, :POINTS] = encoding.variables_at(points, encoding.predictors, POINTS)
         else:
             columns = _without_rows(fitted, random)
-            rows = Rows.of_variables(_variables(encoding, columns, POINTS))
+            rows = Rows.of_variables(encoding.variables_at(columns, encoding.predictors, POINTS))
         eta, family = surface.on_rows(rows, "linear"), fitted.family
         rows = replace(rows, y=np.append(family.mean(eta[:POINTS]), rows.y[POINTS:]))
         information = rows.weights * family.information(eta).clip(1e-10)
@@ -83,16 +82,10 @@ def _without_rows(fitted: Fitted, random: np.random.Generator) -> Columns:
     """A copula fills the data's holes too, so points where the teacher is very unsure go."""
     encoding, known = fitted.sample.encoding, fitted.coverage.uncertainty
     points = within_domain(fitted.coverage.domain, encoding.spans, random)
-    doubts = known.on_draws(_variables(encoding, points, 2 * POINTS), 40).var(axis=0)
+    variables = encoding.variables_at(points, encoding.predictors, 2 * POINTS)
+    doubts = known.on_draws(variables, 40).var(axis=0)
     kept = np.flatnonzero(doubts <= 10.0 * np.quantile(doubts, 0.8))[:POINTS]
     return {name: column[kept] for name, column in points.items()}
-
-
-def _variables(encoding: Encoding, columns: Columns, count: int) -> Floats:
-    """A constant model has no columns to show how many points there are."""
-    if not encoding.predictors:
-        return np.empty((0, count))
-    return encoding.variables_at(columns, encoding.predictors)
 
 
 def _joined(first: Any, second: Any) -> Any:

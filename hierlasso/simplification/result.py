@@ -69,9 +69,8 @@ def _imitating(short: Fitted, frontier: Frontier) -> Fitted:
     columns = np.vstack([np.ones(POINTS), short.design.columns(points, every)])
     intercept, *theta = np.linalg.lstsq(columns.T, fitted)[0]
     solution, noise = Solution(every, np.array(theta), float(intercept), len(every)), 0.0
-    for _ in range(
-        4 if scale else 1
-    ):  # The mean of a logarithm lies below the logarithm of the mean.
+    # The mean of a logarithm lies below the logarithm of the mean.
+    for _ in range(4 if scale else 1):
         solution = solution._replace(intercept=float(intercept - noise / 2))
         solution = solution._replace(objective=0.5 * float(short.datafit.deviances([solution])[0]))
         noise = short.with_solution(solution).surface.noise

@@ -81,7 +81,7 @@ def _how_it_was_fitted(fitted: Fitted) -> Pairs:
         "bic": "BIC",
         "evidence": "marginal likelihood",
     }.get(options.select or "", "validation")
-    if options.is_simplified and not (fitted.lam or fitted.is_refit):
+    if fitted.is_imitation:
         named = [
             ("Hierarchy:", "strong"),
             ("Method:", "imitation"),

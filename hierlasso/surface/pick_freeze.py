@@ -90,7 +90,7 @@ class PickFreeze:
 
 def sampled_shares(surface: Surface, marginals: Mapping[str, Marginal], work: float) -> PickFreeze:
     """The indices of what `Surface.predict` calls linear."""
-    sampler = Sampler(surface, {name: marginals[name] for name in surface.columns()})
+    sampler = Sampler.of(surface, marginals)
 
     def function(variables: Floats) -> Floats:
         return surface.on_rows(Rows.of_variables(variables), "linear")[None]

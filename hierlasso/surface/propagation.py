@@ -24,7 +24,7 @@ class OutputDistribution:
 
     def __init__(self, surface: Surface, marginals: Mapping[str, Marginal]) -> None:
         self.surface, self._marginals = surface, marginals
-        self.sampler = Sampler(surface, {name: marginals[name] for name in surface.columns()})
+        self.sampler = Sampler.of(surface, marginals)
         self.cube = self.sampler.cube(_POINTS)
         self.values = self._at(1.0, self.cube)
         self._tails = {
@@ -57,7 +57,8 @@ class OutputDistribution:
 
     def drawn_shares_above(self, limit: float, known: Uncertainty) -> Floats:
         """That probability for each draw from the posterior."""
-        sign, cube, _, weights = self._around(limit)
+        sign, cube, values, weights = self._around(limit)
+        found = float(weights @ (values > sign * limit))
         # The order of the stages is kept, so an even part of the points has a part of each.
         step = 1 + 2 * (len(weights) // _COMPARED // 2)
         extra = [name for name in known.centre.columns() if name not in self.sampler.marginals]
@@ -78,8 +79,6 @@ class OutputDistribution:
             for each in (eta, self.sampler.polynomial(variables))
         )
         # Thinning errs alike for the draws and for the fit, whose whole sample has an error too.
-        _, _, values, whole = self._around(limit)
-        found = float(whole @ (values > sign * limit))
         error = self._tails[sign].relative_error(found) * np.random.default_rng(2).normal(
             size=len(drawn)
         )

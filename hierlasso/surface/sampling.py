@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
 from hierlasso.surface.marginals import Marginal
@@ -16,6 +14,11 @@ class Sampler(NamedTuple):
 
     surface: Surface
     marginals: Mapping[str, Marginal]
+
+    @classmethod
+    def of(cls, surface: Surface, marginals: Mapping[str, Marginal]) -> "Sampler":
+        """One for just the columns that a function uses."""
+        return cls(surface, {name: marginals[name] for name in surface.columns()})
 
     def cube(self, count: int, copies: int = 1) -> Floats:
         """Points of a scrambled Sobol sequence, with independent copies of the rows."""
@@ -32,10 +35,8 @@ class Sampler(NamedTuple):
 
     def variables(self, cube: Floats) -> Floats:
         """The variables that those columns determine."""
-        encoding = self.surface.encoding
-        if not self.marginals:
-            return np.zeros((len(encoding.names), cube.shape[1]))
-        return encoding.variables_at(self.columns(cube), self.surface.predictors)
+        columns, surface = self.columns(cube), self.surface
+        return surface.encoding.variables_at(columns, surface.predictors, cube.shape[1])
 
     def polynomial(self, variables: Floats) -> Floats:
         """The linear predictor, without any offset."""

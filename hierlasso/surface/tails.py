@@ -22,9 +22,8 @@ class Tail:
 
     def __init__(self, function: Callable[[Floats], Floats], cube: Floats, values: Floats) -> None:
         self._function, self._random, self._step = function, np.random.default_rng(0), 0.6
-        self._stages = [
-            (cube, values, 1.0)
-        ]  # Points, values, and the probability that they stand for.
+        # Points, values, and the probability that they stand for.
+        self._stages = [(cube, values, 1.0)]
         self._cuts: list[float] = []
 
     def sample(
