@@ -122,9 +122,19 @@ class Encoding:
             if source.expression.is_column and predictor.levels is None:
                 variables[first] = columns[0]
                 continue
-            table = table or Table(pd.DataFrame(points))
-            value = source.evaluate(source.read(table), table.index, np.ones(n, bool))
-            variables[first : first + len(predictor.names)] = predictor.encode(value, table.index)
+            value: Numbers | Labels
+            if (
+                source.is_plain
+                and isinstance(own := columns[0], pd.Categorical)
+                and (own.codes >= 0).all()
+            ):
+                value = Labels(own)
+            else:
+                table = table or Table(pd.DataFrame(points))
+                value = source.evaluate(source.read(table), table.index, np.ones(n, bool))
+            variables[first : first + len(predictor.names)] = predictor.encode(
+                value, pd.RangeIndex(n)
+            )
         return variables
 
     def rows(self, reading: Reading, offset: Source | None, response: bool = True) -> Rows:

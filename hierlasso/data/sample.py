@@ -23,7 +23,7 @@ from hierlasso.data.table import UNNAMED, Table
 from hierlasso.data.transforms import Transform
 from hierlasso.data.values import Labels, Numbers
 from hierlasso.errors import DataError, FormulaError, listing, warn
-from hierlasso.families import Family
+from hierlasso.families import GAUSSIAN, Family
 from hierlasso.formula.expressions import POWER_FUNCTIONS, quote
 from hierlasso.formula.model import expand_plainly
 from hierlasso.formula.syntax import parse
@@ -46,6 +46,11 @@ class Request(NamedTuple):
     given_cv: Any  # The user's own folds or groups, which repeats of the fit will need.
     seed: int
     validation: Any
+
+    @classmethod
+    def plain(cls, formula: str) -> "Request":
+        """That for a Gaussian response, with no weights, offset or folds."""
+        return cls(formula, GAUSSIAN, None, None, None, "raise", None, None, None, 0, None)
 
     def counting(self, profile: Profile) -> Profile:
         """The profile with the stated type of weights, if one was stated."""

@@ -3,13 +3,12 @@
 import builtins
 import copy
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from hierlasso.data.table import Table
 from hierlasso.errors import FormulaError, outside_caller
 from hierlasso.formula.expressions import FUNCTIONS, Expression
 
@@ -35,9 +34,12 @@ def redefines(scope: Mapping[str, Any], name: str, is_called: bool = True) -> bo
 
 
 def borrow(
-    expression: Expression, table: Table, scope: Mapping[str, Any]
+    expression: Expression, require: Callable[[str], object], scope: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    """The caller's functions and constants that an expression uses, and the modules' names."""
+    """The caller's functions and constants that an expression uses, and the modules' names.
+
+    Any other name must be meant for a column, which ``require`` refuses.
+    """
     borrowed, modules = {}, {}
     for name in expression.free_names():
         is_called = f"{name}(" in expression.code
@@ -50,7 +52,7 @@ def borrow(
         elif is_called and not hasattr(builtins, name):
             raise FormulaError(f"The formula calls {name}, which is not a known function.")
         elif not hasattr(builtins, name):
-            table.require(name)
+            require(name)
     return borrowed, modules
 
 

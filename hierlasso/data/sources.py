@@ -42,7 +42,7 @@ class Source:
     @classmethod
     def bind(cls, expression: Expression, table: Table, scope: Mapping[str, Any]) -> "Source":
         """Find what the expression names, and detect how its columns are written."""
-        borrowed, modules = borrow(expression, table, scope)
+        borrowed, modules = borrow(expression, table.require, scope)
         if not expression.columns:
             raise FormulaError(f"{expression.name} in the formula uses no column of the data.")
         styles, orders, declared = [], [], _named_labels(expression, borrowed)

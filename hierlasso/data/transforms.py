@@ -34,7 +34,7 @@ class Transform:
         """The mean of y, where z has this mean and variance. Without noise it undoes `forward`."""
         return eta
 
-    def link(self, mean: float, noise: float) -> float:
+    def link(self, mean: Any, noise: float) -> Any:
         """The inverse of `mean`. It is not finite if there is none."""
         return mean
 
@@ -64,8 +64,8 @@ class _Logarithm(Transform):
         with np.errstate(over="ignore"):
             return np.exp(eta + noise / 2)
 
-    def link(self, mean: float, noise: float) -> float:
-        return float(np.log(mean)) - noise / 2 if mean > 0.0 else np.nan
+    def link(self, mean: Any, noise: float) -> Any:
+        return np.log(np.where(mean > 0.0, mean, np.nan)) - noise / 2
 
     def slope(self, eta: Floats, noise: float = 0.0) -> Floats:
         return self.mean(eta, noise)
@@ -86,8 +86,8 @@ class _Root(Transform):
     def mean(self, eta: Any, noise: float = 0.0) -> Any:
         return np.maximum(eta, 0.0) ** 2 + noise  # A root is never negative.
 
-    def link(self, mean: float, noise: float) -> float:
-        return float(np.sqrt(mean - noise)) if mean >= noise else np.nan
+    def link(self, mean: Any, noise: float) -> Any:
+        return np.sqrt(np.where(mean >= noise, mean - noise, np.nan))
 
     def slope(self, eta: Floats, noise: float = 0.0) -> Floats:
         return 2.0 * np.maximum(eta, 0.0)

@@ -10,8 +10,8 @@ from hierlasso.diagnostics.constraint_cost import cost_of_constraints, is_far
 from hierlasso.errors import listing, percent
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.working_refit import WorkingRefit
+from hierlasso.region.identities import Identities
 from hierlasso.solver.interface import PAPER_METHODS
-from hierlasso.surface.identities import Identities
 
 _MOST_COMPARED = 1000  # Beyond this many candidates, only the kept terms are tested for dependence.
 _MOST_RUNS = 64  # A larger design can spare a fold, if its effects are few.

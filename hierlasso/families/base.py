@@ -32,7 +32,7 @@ class Family:
     loss: ClassVar[Callable[..., tuple[float, float, float]]]
     conjugate: ClassVar[Callable[..., tuple[float, float, float, float]]]
 
-    def link(self, mean: float) -> float:
+    def link(self, mean: Any) -> Any:
         """The linear predictor that gives a mean. It is not finite if there is none."""
         raise NotImplementedError
 

@@ -40,8 +40,8 @@ class Binomial(Family):
     support, has_classes = (0.0, 1.0), True
     loss, conjugate = staticmethod(_loss), staticmethod(_conjugate)
 
-    def link(self, mean: float) -> float:
-        return float(special.logit(mean))
+    def link(self, mean: Any) -> Any:
+        return special.logit(mean)
 
     def mean(self, eta: Floats) -> Floats:
         return special.expit(eta)

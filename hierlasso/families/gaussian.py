@@ -1,5 +1,7 @@
 """Least squares: ``μ = η``, ``V = 1``, and the deviance is ``(y − μ)²``."""
 
+from typing import Any
+
 import numpy as np
 
 from hierlasso.arrays import Floats
@@ -12,7 +14,7 @@ class Gaussian(Family):
     name, link_name, allowed = "gaussian", "identity", "numbers"
     is_quadratic = True
 
-    def link(self, mean: float) -> float:
+    def link(self, mean: Any) -> Any:
         return mean
 
     def mean(self, eta: Floats) -> Floats:

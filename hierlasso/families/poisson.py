@@ -38,8 +38,8 @@ class Poisson(Family):
     support, is_multiplicative = (0.0, np.inf), True
     loss, conjugate = staticmethod(_loss), staticmethod(poisson_conjugate)
 
-    def link(self, mean: float) -> float:
-        return float(np.log(mean)) if mean > 0.0 else np.nan
+    def link(self, mean: Any) -> Any:
+        return np.log(np.where(mean > 0.0, mean, np.nan))
 
     def mean(self, eta: Floats) -> Floats:
         with np.errstate(over="ignore"):

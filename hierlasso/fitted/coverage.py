@@ -19,6 +19,7 @@ from hierlasso.selection.specification import Specification
 from hierlasso.solver.interface import Solution
 from hierlasso.surface.aliases import EXACT, Alias
 from hierlasso.surface.domain import Domain, Leverage
+from hierlasso.surface.response import Emulator
 from hierlasso.surface.surface import Surface
 from hierlasso.surface.uncertainty import Uncertainty
 
@@ -86,6 +87,11 @@ class Coverage:
                 "Fit the model again."
             )
         return self.known_uncertainty
+
+    @property
+    def emulator(self) -> Emulator:
+        """All of these that are known, for a search."""
+        return Emulator(self.surface, self.known_domain, self.aliases or [], self.known_uncertainty)
 
     def find_aliases(self, threshold: float) -> list[Alias]:
         """The candidates correlated at least so much, with the rivals among them marked."""

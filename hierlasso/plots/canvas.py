@@ -40,6 +40,14 @@ def panels(n: int, size: tuple[float, float], across: int = 1) -> list[Any]:
     return list(grid[1].flat[:n])
 
 
+def legend(ax: Any, entries: dict[str, Any], **look: Any) -> None:
+    """Show handles by their names. Those are set afterwards, or any that start with _ would go."""
+    shown = ax.legend(list(entries.values()), ["entry"] * len(entries), frameon=False, **look)
+    shown.get_title().set(**PLAIN)
+    for text, name in zip(shown.get_texts(), entries, strict=True):
+        text.set(text=name, **PLAIN)
+
+
 def figure_of(ax: Any) -> Any:
     """The whole figure, even if the axes are in a subfigure."""
     return ax.figure.figure

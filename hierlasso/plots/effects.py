@@ -14,7 +14,7 @@ from hierlasso.data.transforms import LOG
 from hierlasso.errors import ArgumentError
 from hierlasso.plots import canvas
 from hierlasso.plots.canvas import BLUE, GREY, PLAIN, VERMILION
-from hierlasso.surface.inputs import by_name, read_column, read_value
+from hierlasso.region.values import by_name, read_column, read_value
 from hierlasso.surface.slices import Slices
 from hierlasso.surface.surface import Surface
 
@@ -50,11 +50,8 @@ def plot_effect(
             ax, spans[across], grids[across], means.reshape(len(means), -1), slices.band(table)
         )
         if second:
-            # The names are set afterwards, since some legends leave out those that start with _.
-            legend = ax.legend(lines, ["level"] * len(lines), title=second[0], frameon=False)
-            legend.get_title().set(**PLAIN)
-            for text, level in zip(legend.get_texts(), grids[second[0]], strict=True):
-                text.set(text=label_key(level), **PLAIN)
+            levels = map(label_key, grids[second[0]])
+            canvas.legend(ax, dict(zip(levels, lines, strict=True)), title=second[0])
     if observed:
         _show_data(ax, slices, columns, observed, rows)
     ax.set_xlabel(across, **PLAIN)

@@ -9,7 +9,8 @@ from hierlasso.arrays import spread
 from hierlasso.data.observed import columns_of
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.prediction import read_new
-from hierlasso.surface.derivatives import STEP, slopes
+from hierlasso.region.region import STEP
+from hierlasso.surface.derivatives import slopes
 
 
 def gradient(fitted: Fitted, new: Any, given_offset: Any) -> pd.DataFrame:

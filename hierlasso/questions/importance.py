@@ -10,8 +10,9 @@ import pandas as pd
 from hierlasso.data.spans import Span
 from hierlasso.errors import ArgumentError, DataError, listing, warn
 from hierlasso.fitted.fitted import Fitted
+from hierlasso.region.values import by_name, read_column
 from hierlasso.surface.aliases import ambiguity
-from hierlasso.surface.inputs import by_name, read_column, read_marginals
+from hierlasso.surface.inputs import read_marginals
 from hierlasso.surface.marginals import Marginal
 from hierlasso.surface.pick_freeze import with_limits
 from hierlasso.surface.sampling import Sampler

@@ -11,8 +11,8 @@ from hierlasso.arrays import Ints
 from hierlasso.data.encoding import Encoding
 from hierlasso.data.observed import Observed
 from hierlasso.data.spans import Span
+from hierlasso.region.values import as_column
 from hierlasso.surface.domain import Domain
-from hierlasso.surface.inputs import as_column
 
 POINTS = 1500
 _NEIGHBOURS, _FEW_LEVELS = 8, 7

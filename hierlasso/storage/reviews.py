@@ -7,11 +7,11 @@ from hierlasso.design.nodes import Nodes
 from hierlasso.design.posterior import Posterior
 from hierlasso.fitted.review import LackOfFit, Review
 from hierlasso.plain import Fields, Plain, require, to_plain
+from hierlasso.region.identities import Identities
 from hierlasso.storage.fitting import read_solutions, write_solutions
 from hierlasso.storage.observations import read_column, write_column
 from hierlasso.surface.aliases import Alias
 from hierlasso.surface.domain import Domain, Ellipsoid, Leverage
-from hierlasso.surface.identities import Identities
 from hierlasso.surface.marginals import Marginal
 
 

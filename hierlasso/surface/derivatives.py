@@ -16,18 +16,20 @@ from hierlasso.data.sources import Source
 from hierlasso.data.table import Table
 from hierlasso.surface.surface import Surface
 
-STEP = 1e-6  # Of a difference quotient, as a share of a range.
-
 
 def inputs_at(surface: Surface, offset: Source | None, columns: Mapping[str, Any]) -> Floats:
     """The variables at some points, and last the offset."""
     variables = surface.variables_at(columns)
-    values = np.zeros(variables.shape[1])
-    if offset:
-        table = Table(pd.DataFrame(columns))
-        value = offset.evaluate(offset.read(table), table.index, np.ones(len(table), bool))
-        values = single_column(offset, value)
-    return np.vstack([variables, values])
+    return np.vstack([variables, np.zeros(variables.shape[1]) + offset_at(offset, columns)])
+
+
+def offset_at(offset: Source | None, columns: Mapping[str, Any]) -> Floats | float:
+    """The offset at some points."""
+    if not offset:
+        return 0.0
+    table = Table(pd.DataFrame(columns))
+    value = offset.evaluate(offset.read(table), table.index, np.ones(len(table), bool))
+    return single_column(offset, value)
 
 
 def derived_columns(surface: Surface, offset: Source | None) -> set[str]:

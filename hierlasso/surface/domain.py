@@ -11,7 +11,7 @@ from scipy import special
 from hierlasso.arrays import Floats, Ints
 from hierlasso.data.observed import Observed, random_places
 from hierlasso.data.rows import Rows
-from hierlasso.surface.identities import Identities
+from hierlasso.region.identities import Identities
 from hierlasso.surface.marginals import Marginal
 from hierlasso.surface.surface import Surface
 

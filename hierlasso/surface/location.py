@@ -1,63 +1,59 @@
 """Where the true optimum may be: the spread of the optima of functions drawn from the posterior."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from hierlasso.arrays import Floats
-from hierlasso.surface.box import Box
-from hierlasso.surface.multistart import ascend, spread_over, sweep
-from hierlasso.surface.uncertainty import Uncertainty
+from hierlasso.region.box import Restrictions
+from hierlasso.region.multistart import Objective, ascend, sweep
+from hierlasso.region.region import Region
+from hierlasso.surface.response import Emulator
 
 LEVEL = 0.95
 _DRAWS, _STARTS = 200, 1024
 _MOST_SWEPT = 12  # Columns.
 
 
-def region_of(
-    known: Uncertainty, box: Box, x: dict[str, Any], goal: str | float, bounds: Any, fixed: Any
+def location_of(
+    emulator: Emulator, given: Restrictions, found: Region, x: pd.Series, goal: str | float
 ) -> pd.DataFrame:
-    """Limits for each numeric column, widened to hold the optimum ``x`` of a box."""
+    """Limits for each numeric column, widened to hold the optimum ``x`` that was ``found``."""
+    known = emulator.known
+    assert known
     # The posterior has terms that the fit lacks, so a column without effect may have one here.
-    whole = Box(known.centre, bounds, fixed, box.identities)
-    names = [name for name, value in x.items() if isinstance(value, float)]
-    region = pd.DataFrame({"lower": x, "upper": x}).loc[names].astype(float)
-    if not whole.numbers:
-        return region
-    start = [(x[name] - low) / (high - low) for name, (low, high) in whole.numbers.items()]
-    start += [(own.index(x[name]) + 0.5) / len(own) for name, own in whole.factors.items()]
-    points = np.array(start)[:, None]
-    drawn = whole.with_draws(known.centre, known.draws[0][:_DRAWS])
+    region = emulator.region(given, [*emulator.used, *known.centre.columns()])
+    whole = emulator.on(region, known.centre)
+    names = [n for n in x.index if n in region.numbers or isinstance(x[n], float)]
+    limits = pd.DataFrame({"lower": x, "upper": x}).loc[names].astype(float)
+    if not region.numbers:
+        return limits
+    points = region.locate({name: [value] for name, value in x.items()})
+    drawn = whole.with_draws(*(part[:_DRAWS] for part in known.draws)).objective
     if isinstance(goal, str):
         sign = 1.0 if goal == "max" else -1.0
-        points = np.hstack([points, spread_over(whole, _STARTS)])
-        rows = whole.rows(points)
-        best = (sign * (known.on_draws(rows.variables, _DRAWS) + rows.offset)).argmax(axis=1)
-        points = points[:, best]
+        points = np.hstack([points, region.spread(_STARTS)])
+        rows, drawn = whole.rows(points), drawn.times(sign)
+        values = whole.average(known.on_draws(rows.variables, _DRAWS) + rows.offset)
+        points = points[:, (sign * values).argmax(axis=1)]
         for reach in (1.0, 0.1):  # Gradient steps hardly move a column of little effect.
-            points = ascend(
-                drawn,
-                sign,
-                sweep(drawn, sign, points, reach) if whole.size <= _MOST_SWEPT else points,
-                15,
-            )
+            points = sweep(region, drawn, points, reach) if region.size <= _MOST_SWEPT else points
+            points = ascend(region, drawn, points, 15)
     else:
-        points = _onto_level(drawn, known.surface.link(goal) - known.draws[1][:_DRAWS], points)
-    found = whole.columns(points)
-    for name in whole.numbers:
-        lower, upper = np.quantile(found[name], [0.5 - LEVEL / 2, 0.5 + LEVEL / 2])
-        region.loc[name] = min(lower, x[name]), max(upper, x[name])
-        if name in box.idle and isinstance(goal, str):  # Nothing says where it should be.
-            region.loc[name] = whole.numbers[name]
-    return region
+        points = _onto_level(region.relaxed(), drawn, known.surface.link(goal), points)
+    columns = region.columns(points)
+    for name in region.numbers:
+        lower, upper = np.quantile(columns[name], [0.5 - LEVEL / 2, 0.5 + LEVEL / 2])
+        limits.loc[name] = min(lower, x[name]), max(upper, x[name])
+        if name in found.idle and isinstance(goal, str):  # Nothing says where it should be.
+            limits.loc[name] = region.numbers[name]
+    return limits
 
 
-def _onto_level(box: Box, levels: Floats, start: Floats) -> Floats:
-    """Newton's shortest steps from one point, to where each function has its level."""
-    k, points = len(box.numbers), np.repeat(start, len(levels), axis=1)
+def _onto_level(region: Region, f: Objective, level: float, start: Floats) -> Floats:
+    """Newton's shortest steps from one point, to where each function is at the level."""
+    k, points = len(region.numbers), np.repeat(start, _DRAWS, axis=1)
     for _ in range(12):
-        slope, short = box.section.along(box.gradients(points)), levels - box.values(points)
+        slope, short = region.section.along(f.gradients(points)), level - f.values(points)
         step = slope * short / np.square(slope).sum(axis=0).clip(1e-200)
-        points[:k] = box.section.nearest(points[:k] + step.clip(-0.2, 0.2))
+        points = region.step(points, np.vstack([points[:k] + step.clip(-0.2, 0.2), points[k:]]))
     return points

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.arrays import Floats, spread
+from hierlasso.region.identities import Identities
+from hierlasso.region.values import Spans
 from hierlasso.surface.aliases import Alias, ambiguity
-from hierlasso.surface.identities import Identities
 from hierlasso.surface.surface import Surface
 from hierlasso.surface.uncertainty import Uncertainty
 
@@ -23,31 +24,8 @@ class Slices(NamedTuple):
     level: float | None  # Of the bands, if any are wanted.
 
     def table(self, varied: Mapping[str, Any], point: Mapping[str, Any]) -> pd.DataFrame:
-        """Points with the varied values. Other columns are near the point's, or else typical.
-
-        Where no such point obeys the identities, their columns have gaps.
-        """
-        spans = self.surface.encoding.spans
-        table = pd.DataFrame(
-            {name: span.typical for name, span in spans.items()} | {**point, **varied}
-        )
-        if not (tied := self.identities.columns):
-            return table
-        start = table[tied].astype(float)
-        bounds = {
-            name: (
-                min(spans[name].low, start[name].min()),
-                max(spans[name].high, start[name].max()),
-            )
-            for name in tied
-            if name not in varied
-        }
-        low, high = np.array(list(bounds.values())).reshape(-1, 2).T[..., None]
-        section = self.identities.within(bounds, start)
-        moved = section.nearest((start[list(bounds)].to_numpy().T - low) / (high - low))
-        start[list(bounds)] = (low + moved * (high - low)).T
-        table[tied] = start.where(np.broadcast_to(section.holds(moved)[:, None], start.shape))
-        return table
+        """Points with the varied values, `keeping` the identities."""
+        return keeping(self.identities, self.surface.encoding.spans, varied, point)
 
     def means(self, table: pd.DataFrame) -> Floats:
         """The fitted mean, with no offset."""
@@ -72,3 +50,30 @@ class Slices(NamedTuple):
             return bool(change.max() - change.min() > 0.1 * max(ranges) + 1e-9 * own.abs().max())
 
         ambiguity("This picture depends", self.surface, self.aliases, differs)
+
+
+def keeping(
+    identities: Identities, spans: Spans, varied: Mapping[str, Any], point: Mapping[str, Any]
+) -> pd.DataFrame:
+    """Points with the varied values. Other columns are near the point's, or else typical.
+
+    Where no such point obeys the identities, their columns have gaps.
+    """
+    table = pd.DataFrame({name: span.typical for name, span in spans.items()} | {**point, **varied})
+    if not (tied := identities.columns):
+        return table
+    start = table[tied].astype(float)
+    bounds = {
+        name: (
+            min(spans[name].low, start[name].min()),
+            max(spans[name].high, start[name].max()),
+        )
+        for name in tied
+        if name not in varied
+    }
+    low, high = np.array(list(bounds.values())).reshape(-1, 2).T[..., None]
+    section = identities.within(bounds, start)
+    moved = section.nearest((start[list(bounds)].to_numpy().T - low) / (high - low))
+    start[list(bounds)] = (low + moved * (high - low)).T
+    table[tied] = start.where(np.broadcast_to(section.holds(moved)[:, None], start.shape))
+    return table

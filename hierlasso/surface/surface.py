@@ -32,7 +32,7 @@ class Surface:
         """The mean of the response as the formula has it, at a linear predictor."""
         return self.encoding.transform.mean(self.encoding.family.mean(eta), self.noise)
 
-    def link(self, mean: float) -> float:
+    def link(self, mean: Any) -> Any:
         """The inverse of `mean`. It is not finite if there is none."""
         return self.encoding.family.link(self.encoding.transform.link(mean, self.noise))
 

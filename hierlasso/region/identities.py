@@ -3,14 +3,16 @@
 The data say nothing of points that break one, so the optimum and the plots keep to them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
 from hierlasso.arrays import Floats
 from hierlasso.data.observed import Observed
+from hierlasso.region.projection import Section
 
 # How far a combination of standardised columns may vary: thirds are often typed as 0.33.
 _ROUNDED, _EXACT = 0.01, 1e-7
@@ -42,6 +44,16 @@ class Identities(NamedTuple):
         slack = np.abs(values - totals[:, None]).max(axis=1) + 1e-9 * np.abs(matrix) @ np.ptp(x, 1)
         return cls(np.array(list(numbers))[used].tolist(), matrix[:, used], totals, slack)
 
+    @classmethod
+    def join(cls, parts: Sequence["Identities"]) -> "Identities":
+        """All those of several tables, each once."""
+        distinct = list({part.spell(): part for part in parts}.values())
+        frames = [pd.DataFrame(part.matrix, columns=part.columns) for part in distinct]
+        columns = list(dict.fromkeys(name for part in distinct for name in part.columns))
+        matrix = np.vstack([frame.reindex(columns=columns, fill_value=0.0) for frame in frames])
+        totals = np.concatenate([part.totals for part in distinct])
+        return cls(columns, matrix, totals, np.concatenate([part.slack for part in distinct]))
+
     def spell(self) -> str:
         """As in ``a + b + c = 1``."""
         equations = []
@@ -54,9 +66,7 @@ class Identities(NamedTuple):
             equations.append(f"{' '.join(parts).removeprefix('+ ')} = {total + 0.0:.6g}")
         return " and ".join(equations)
 
-    def within(
-        self, bounds: Mapping[str, tuple[float, float]], held: Mapping[str, Any]
-    ) -> "Section":
+    def within(self, bounds: Mapping[str, tuple[float, float]], held: Mapping[str, Any]) -> Section:
         """The identities in a box of the free columns. The others are held, point by point."""
         low, high = np.array(list(bounds.values()), float).reshape(-1, 2).T
         free, totals = np.zeros((len(self.totals), len(bounds))), self.totals[:, None]
@@ -66,63 +76,6 @@ class Identities(NamedTuple):
             else:
                 totals = totals - factors[:, None] * np.asarray(held[name], float)
         return Section(free * (high - low), totals - free @ low[:, None], self.slack)
-
-
-class Section:
-    """The points of the unit box with ``matrix @ u = totals``. A point is a column."""
-
-    def __init__(self, matrix: Floats, totals: Floats, slack: Floats) -> None:
-        self._given = matrix, totals, slack[:, None]
-        self.normals, self.levels = matrix[:0], totals[:0]  # The same, with orthonormal rows.
-        if matrix.any():
-            length = np.linalg.norm(matrix, axis=1, keepdims=True).clip(1e-300)
-            left, values, right = np.linalg.svd(matrix / length, full_matrices=False)
-            kept, totals = values > 1e-9, np.where(length > 1e-300, totals, 0.0) / length
-            self.normals, self.levels = right[kept], left.T[kept] @ totals / values[kept, None]
-
-    def holds(self, points: Floats) -> Any:
-        """Whether each point obeys the identities as well as the rows do."""
-        matrix, totals, slack = self._given
-        return (np.abs(matrix @ points - totals) <= slack).all(axis=0)
-
-    def along(self, moves: Floats) -> Floats:
-        """The part of each move that keeps the identities."""
-        return moves - self.normals.T @ (self.normals @ moves) if len(self.normals) else moves
-
-    def nearest(self, points: Floats) -> Floats:
-        """Project onto the section, by Newton's method on the multipliers of the identities."""
-        normals, shifted = self.normals, points
-        for _ in range(30 if len(normals) else 0):
-            miss = normals @ shifted.clip(0.0, 1.0) - self.levels
-            if np.abs(miss).max() < 1e-13:
-                break
-            is_free = (shifted > 0.0) & (shifted < 1.0)
-            curvature = np.einsum("ak,kn,bk->nab", normals, is_free, normals)
-            step = np.linalg.solve(curvature + 1e-9 * np.eye(len(normals)), miss.T[..., None])
-            step = step[..., 0].T
-            move = normals.T @ step
-            shifted = shifted - move * _best_length(shifted, move, (step * self.levels).sum(axis=0))
-        return shifted.clip(0.0, 1.0)
-
-
-def _best_length(start: Floats, move: Floats, goal: Floats) -> Floats:
-    """The t at which the falling, piecewise linear ``Σ move·clip(start − t·move)`` is ``goal``."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        kinks = np.vstack([np.zeros_like(goal), start / move, (start - 1.0) / move])
-    is_real = np.abs(move) > 1e-9 * np.abs(move).max(axis=0)
-    kinks[1:][~np.vstack([is_real, is_real])] = 0.0
-    kinks, each = np.sort(kinks.clip(0.0), axis=0), np.arange(len(goal))
-
-    def excess(place: Any) -> Floats:
-        return (move * (start - kinks[place, each] * move).clip(0.0, 1.0)).sum(axis=0) - goal
-
-    low, high = np.zeros(len(goal), int), np.full(len(goal), len(kinks) - 1)
-    while (high - low > 1).any():
-        is_short = excess(middle := (low + high) // 2) > 0.0
-        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
-    before, after = excess(low), excess(high)
-    share = (before / np.where(before > after, before - after, np.inf)).clip(0.0, 1.0)
-    return kinks[low, each] + share * (kinks[high, each] - kinks[low, each])
 
 
 def _null_space(x: Floats) -> Floats:
