@@ -21,8 +21,8 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
-VIGNETTES = """quickstart automatic simulator reliability experiment hierarchies classification
-prediction computer_experiment relaxation run_time olive_oil"""
+VIGNETTES = """quickstart loop automatic simulator reliability experiment hierarchies
+classification prediction computer_experiment relaxation run_time olive_oil"""
 sphinx_gallery_conf = {
     "examples_dirs": "../vignettes",
     "gallery_dirs": "vignettes",

@@ -8,12 +8,14 @@ from hierlasso.errors import (
     HierLassoError,
     HierLassoWarning,
 )
+from hierlasso.experiments.plan import plan
 from hierlasso.fitting import fit
 from hierlasso.formula.constraints import constraints
 from hierlasso.formula.model import parse_model
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.plots.hasse import plot_hasse
 from hierlasso.questions.validation import CrossValidation
+from hierlasso.results.decisions import Goal, optimize, plot_goals
 from hierlasso.results.facade import Results, load
 from hierlasso.results.paths import Path
 from hierlasso.results.propagation import Propagation
@@ -26,6 +28,7 @@ __all__ = [
     "CrossValidation",
     "DataError",
     "FormulaError",
+    "Goal",
     "HierLassoError",
     "HierLassoWarning",
     "MonomialModel",
@@ -37,6 +40,9 @@ __all__ = [
     "datasets",
     "fit",
     "load",
+    "optimize",
     "parse_model",
+    "plan",
+    "plot_goals",
     "plot_hasse",
 ]

@@ -21,6 +21,7 @@ WITH_EXAMPLES = [page for page in PAGES if ">>> " in page.read_text("utf-8")]
 VIGNETTES = {
     "quickstart": r"(?s)proved optimal.*OLS Regression Results.*refit: mean squared error 0\.0",
     "automatic": r"(?s)automatic: \d+ terms, test error 0\.00.*cubic: .*error 0\.[2-9]",
+    "loop": r"A run there gives [78]\d\.\d, with an impurity of [4-9]\.",
     "simulator": r"The simulator gives (59|60)\.\d at",
     "reliability": r"probability \d\.\de-05 .*\nThe truth is \d\.\de-05",
     "experiment": r"With the new catalyst, expect 8\d",

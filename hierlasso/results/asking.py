@@ -17,11 +17,10 @@ from hierlasso.questions.stability import stability
 from hierlasso.questions.validation import CrossValidation, Trial
 from hierlasso.results.propagation import Propagation
 from hierlasso.selection.settings import is_number, read_level
-from hierlasso.surface.optimum import Optimum, find_optimum
 
 
 class Questions:
-    """What matters, where the optimum is, and how sure that is."""
+    """What matters, how well the model predicts, and how sure that is."""
 
     _fitted: Fitted
 
@@ -74,44 +73,6 @@ class Questions:
             share are left out.
         """
         return shares_of(self._fitted, inputs).by_pair()
-
-    def optimize(
-        self,
-        goal: str | float,
-        bounds: Mapping[str, Any] | None = None,
-        fixed: Mapping[str, Any] | None = None,
-    ) -> Optimum:
-        """Search a box for the best point. The search is thorough, but it is not a proof.
-
-        Columns that obey a linear identity in every row, as the shares of a mixture do, go on
-        obeying it. Booleans, and columns of 0 and 1 without bounds, take only those values.
-
-        Parameters
-        ----------
-        goal : {"max", "min"} or float
-            What the fitted mean should be. Of the points that meet a target, one near the data's
-            centre is given.
-        bounds : mapping, optional
-            ``(low, high)`` for some columns, or the levels that a factor may take. The default is
-            all that was observed.
-        fixed : mapping, optional
-            Values at which to hold some columns. An offset counts only if its columns are here or
-            in the formula.
-
-        Returns
-        -------
-        Optimum
-        """
-        known = self._fitted.coverage
-        return find_optimum(
-            known.surface,
-            known.known_domain,
-            known.aliases or [],
-            known.known_uncertainty,
-            goal,
-            bounds,
-            fixed,
-        )
 
     def aliases(self, threshold: float = 0.9) -> pd.DataFrame:
         """List the candidates that the rows cannot tell from a selected term.

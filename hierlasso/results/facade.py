@@ -20,6 +20,7 @@ from hierlasso.model.hierarchy import Weight
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.results.absent import explain_absence
 from hierlasso.results.asking import Questions
+from hierlasso.results.decisions import Decisions
 from hierlasso.results.equations import Equations
 from hierlasso.results.paths import Path
 from hierlasso.results.plotting import Plots
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Results(Questions, Equations, Plots):
+class Results(Questions, Decisions, Equations, Plots):
     """The model that `fit` chose, and the path that it was chosen from.
 
     Results hold a copy of the rows that were fitted. `save` leaves them out, and a pickle does not.

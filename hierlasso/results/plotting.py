@@ -10,11 +10,11 @@ from hierlasso.plots.curves import plot_path, plot_scores
 from hierlasso.plots.effects import plot_effect, plot_profile
 from hierlasso.plots.hasse import draw_hasse
 from hierlasso.plots.indices import plot_indices
+from hierlasso.plots.regions import draw_mixture
 from hierlasso.plots.residuals import plot_residuals
 from hierlasso.questions.importance import sensitivity
 from hierlasso.selection.scores import score_name
 from hierlasso.selection.settings import read_level
-from hierlasso.surface.identities import Identities
 from hierlasso.surface.slices import Slices
 
 if TYPE_CHECKING:
@@ -104,6 +104,27 @@ class Plots:
         rows = fitted.rows if residuals else None
         return plot_effect(self._slices(level), a, b, ax, fitted.sample.observed, rows)
 
+    def plot_mixture(
+        self, *shares: str, at: Mapping[str, Any] | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Plot the contours of the fitted mean on the triangle of three shares of a mixture.
+
+        Parameters
+        ----------
+        *shares : str
+            The three columns. A mixture of just three needs none.
+        at : mapping, optional
+            A point to mark, such as the ``x`` of an `optimize`, at which the other columns are
+            held. Those that it leaves out are at their means or commonest levels.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        Figure
+        """
+        return draw_mixture(self._slices(None), shares, at, ax, self._fitted.sample.observed)
+
     def plot_profile(
         self,
         at: Mapping[str, Any] | None = None,
@@ -192,7 +213,7 @@ class Plots:
 
     def _slices(self, level: float | None) -> Slices:
         coverage = self._fitted.coverage
-        identities = coverage.domain.identities if coverage.known_domain else Identities.of(None)
+        identities = coverage.emulator.identities
         known = None if level is None else coverage.known_uncertainty
         return Slices(
             coverage.surface, identities, coverage.aliases or [], known, self._level(level)

@@ -16,7 +16,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from hierlasso.arrays import Ints, cosines
+from hierlasso.arrays import Floats, Ints, cosines
+from hierlasso.data.rows import Profile, Rows
 from hierlasso.data.sample import Sample
 from hierlasso.datafits.datafit import Datafit
 from hierlasso.datafits.moments import Moments
@@ -31,13 +32,24 @@ _ROUNDS = 6
 
 
 class Ridge:
-    """The ridge fits of some moments, of n observations, for every κ."""
+    """The ridge fits of some moments, of n observations, for every κ.
+
+    ``spreads`` are the columns' standard deviations, if those on the rows are not to set the prior.
+    """
 
     def __init__(
-        self, moments: Moments, intercept: bool, n: float, noise: float | None = None
+        self,
+        moments: Moments,
+        intercept: bool,
+        n: float,
+        noise: float | None = None,
+        spreads: Floats | None = None,
     ) -> None:
         gram, linear, total, self._means = moments.squares(intercept)[:4]
         correlation, self._norm = cosines(gram)
+        if spreads is not None:
+            self._norm = spreads * np.sqrt(moments.weight)
+            correlation = gram / np.outer(self._norm, self._norm)
         values, self._vectors = np.linalg.eigh(correlation)
         self._values, self.count = values.clip(0.0), max(n - intercept, 1.0)
         self._products = self._vectors.T @ (linear / self._norm) * (values > 1e-13)
@@ -83,7 +95,9 @@ def ridge_posterior(datafit: Datafit, sample: Sample, solution: Solution) -> Pos
     if datafit.family.is_quadratic:
         found = Ridge(datafit.moments(terms), design.intercept, n).posterior(terms)
     else:
-        found = _laplace(design, sample, solution, terms)
+        assert sample.rows is not None
+        (eta,) = design.linear_predictors(sample.rows, *stack([solution]))
+        found = _laplace(design, sample, terms, eta, solution.df)
     if len(terms) == p:
         return found
     # Of many candidates, noise alone gives the best a squared z-score of 2·log p. A term that is
@@ -93,19 +107,47 @@ def ridge_posterior(datafit: Datafit, sample: Sample, solution: Solution) -> Pos
     return replace(found, remainder=float(cost))
 
 
-def _laplace(design: Design, sample: Sample, solution: Solution, terms: Ints) -> Posterior:
-    """Iterate on the working response, from the solution."""
+def posterior_over(
+    points: Floats, sample: Sample, eta: Floats, df: int
+) -> tuple[Design, Posterior]:
+    """That of every typed term that varies over the rows or some other points.
+
+    Terms that the rows alone cannot tell apart, or from a constant, keep their prior doubt.
+    """
+    rows, n = sample.rows, sample.profile.size
+    assert rows is not None
+    both = Rows.of_variables(np.hstack([rows.variables[:, : points.shape[1]], points]))
+    profile = Profile.of(both, sample.model.factors.shape[1] + 1)
+    design = Design.learn(replace(sample, profile=profile, is_repeat=True), "variables")
+    columns = design.monomials(both, terms := np.arange(len(design.model)))
+    spreads = columns.std(axis=1) if design.intercept else np.sqrt(np.square(columns).mean(axis=1))
+    spreads = np.where(spreads > 1e-10, spreads, 1.0)
+    moments = Moments.of(design, rows, terms)
+
+    def posterior(scales: Floats) -> Posterior:
+        if not sample.encoding.family.is_quadratic:
+            return _laplace(design, sample, terms, eta, df, scales)
+        return Ridge(moments, design.intercept, n, None, scales).posterior(terms)
+
+    # Few effects are large, so the aliases of a large one are more in doubt than the others.
+    sizes = np.square(posterior(spreads).theta * spreads) + 1e-300
+    return design, posterior(spreads / np.sqrt(0.1 + 0.9 * sizes * len(sizes) / sizes.sum()))
+
+
+def _laplace(
+    design: Design, sample: Sample, terms: Ints, eta: Floats, df: int, spreads: Floats | None = None
+) -> Posterior:
+    """Iterate on the working response, from the linear predictor of a fit with df terms."""
     rows, family, n = sample.rows, sample.encoding.family, sample.profile.size
     assert rows is not None
-    (eta,) = design.linear_predictors(rows, *stack([solution]))
     scores = rows.weights**2 / sample.counts * family.score(rows.y, eta) ** 2
-    expected = rows.weights @ family.information(eta) * max(1.0 - (solution.df + 1) / n, 0.1)
+    expected = rows.weights @ family.information(eta) * max(1.0 - (df + 1) / n, 0.1)
     dispersion = 1.0 if family.is_binary(rows.y) else max(float(scores.sum() / expected), 1.0)
     for _ in range(_ROUNDS):
         weights = family.information(eta).clip(1e-10)
         y = eta + family.score(rows.y, eta) / weights
         moments = Moments.of(design, replace(rows, y=y, weights=rows.weights * weights), terms)
-        found = Ridge(moments, design.intercept, n, dispersion).posterior(terms)
+        found = Ridge(moments, design.intercept, n, dispersion, spreads).posterior(terms)
         intercept = np.array([found.intercept])
         step = design.linear_predictors(rows, terms, found.theta[None], intercept)[0] - eta
         eta = eta + step.clip(-3.0, 3.0)

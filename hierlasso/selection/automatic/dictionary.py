@@ -15,7 +15,7 @@ from hierlasso.errors import ArgumentError
 from hierlasso.model import terms as algebra
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.model.terms import MAX_AUTOMATIC_DEGREE, PAD
-from hierlasso.selection.automatic.classical import intended_terms
+from hierlasso.selection.automatic.classical import is_classical, quadratic_in
 from hierlasso.selection.automatic.prior import (
     INTERACTION,
     MOST_DEGREE,
@@ -26,6 +26,7 @@ from hierlasso.selection.automatic.prior import (
     Hyperparameters,
 )
 
+_MOST_LOCAL = 20
 MAX_LISTED = 500  # Variables, levels and stated terms together.
 
 
@@ -42,8 +43,11 @@ class Dictionary:
     is_classical: bool  # Whether the rows are a response-surface design. Its quadratic is stated.
 
     @classmethod
-    def of(cls, sample: Sample, rows: Rows, count: float) -> "Dictionary":
-        """Sort a sample's variables, given a part of its ``count`` observations."""
+    def of(cls, sample: Sample, rows: Rows, count: float, is_local: bool = False) -> "Dictionary":
+        """Sort a sample's variables, given a part of its ``count`` observations.
+
+        Near an optimum, which ``is_local`` expects, the quadratic gets a variance of its own.
+        """
         assert sample.automatic
         base, inside = Design.learn(sample, "variables"), set(sample.automatic.variables)
         model, profile = base.model, sample.profile
@@ -76,8 +80,11 @@ class Dictionary:
         is_linear = (algebra.degrees(model.factors) == 1) & is_inside[model.factors[:, -1]]
         order = min(sample.automatic.order or len(members), len(members))
         typed, numbers = model.factors[~is_linear], np.flatnonzero(orthogonal)
-        quadratic = intended_terms(rows, base.source, numbers, order)
-        stated = typed if quadratic is None else algebra.union([model.factors, quadratic])
+        classical, stated = is_classical(rows, base.source, numbers), typed
+        if classical or (
+            is_local and 1 < len(numbers) <= _MOST_LOCAL and distinct[is_numeric].min() > 1
+        ):
+            stated = algebra.union([model.factors, quadratic_in(numbers, order)])
         model = model.with_factors(algebra.union([model.factors, stated]))
         return cls(
             replace(base, model=model, center=center, scale=scale, basis=basis),
@@ -86,8 +93,18 @@ class Dictionary:
             np.where(is_numeric, np.clip(distinct - 1, 1, MOST_DEGREE), 1).astype(int),
             algebra.find(stated, model.factors),
             order,
-            quadratic is not None,
+            classical,
         )
+
+    def spanning(self, variables: Floats) -> "Dictionary":
+        """The same with a basis that reaches some other points, and can tell them apart."""
+        basis, x, first = self.basis, variables[self.base.source], [own[0] for own in self.members]
+        low = np.minimum(basis.middle - basis.radius, x.min(axis=1))
+        high = np.maximum(basis.middle + basis.radius, x.max(axis=1))
+        basis = replace(basis, middle=(low + high) / 2, radius=(high - low) / 2)
+        distinct = np.array([len(np.unique(row)) - 1 for row in x[first]], int)
+        highest = np.where(self.is_numeric, np.clip(distinct, self.highest, MOST_DEGREE), 1)
+        return replace(self, base=replace(self.base, basis=basis), highest=highest)
 
     @property
     def basis(self) -> Chebyshev:

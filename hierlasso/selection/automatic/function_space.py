@@ -10,8 +10,8 @@ the c·k_v. See Duvenaud, Nickisch and Rasmussen (2011), "Additive Gaussian proc
 function-space view, Rasmussen and Williams (2006), "Gaussian Processes for Machine Learning", 2.2.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
@@ -49,23 +49,23 @@ class FunctionSpace:
     """The `MarginalLikelihood` of rows with a standardised response, of ``count`` observations."""
 
     def __init__(self, dictionary: Dictionary, rows: Rows, count: float, stated: Floats) -> None:
-        self._dictionary, self._rows, self._count = dictionary, rows, count
+        self._dictionary, self.rows, self._count = dictionary, rows, count
         self._values = [dictionary.unit_values(rows, v) for v in range(len(dictionary.members))]
         self._stated = stated.T @ stated
 
     def without_terms(self, low: float, high: float) -> tuple[float, float, float]:
         """For a constant: the best log noise within bounds, its value, and its information."""
-        y, weights = self._rows.y, self._rows.weights
+        y, weights = self.rows.y, self.rows.weights
         squares = float(weights @ np.square(y - np.average(y, weights=weights)))
         noise, value, information = constant_model(squares, self._count, low, high)
         return noise, value + 0.5 * (np.log(weights).sum() - np.log(weights.sum())), information
 
     def evaluate(self, hyper: Hyperparameters, least: float) -> Evaluation | None:
         """The evaluation, or None if its value is below ``least`` or is lost in rounding."""
-        y, x, parts = self._rows.y, hyper.x, self._parts(hyper)
+        y, x, parts = self.rows.y, hyper.x, self._parts(hyper)
         with np.errstate(over="ignore", invalid="ignore"):
             kernel = _AnovaKernel(parts, np.exp(x[INTERACTION]), self._dictionary.order, len(y))
-            noise, stated = np.exp(x[NOISE]) / self._rows.weights, np.exp(x[STATED]) * self._stated
+            noise, stated = np.exp(x[NOISE]) / self.rows.weights, np.exp(x[STATED]) * self._stated
             covariance = kernel.total + stated
         covariance[np.diag_indices(len(y))] += noise
         factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
@@ -150,11 +150,8 @@ class _AnovaKernel:
     def __init__(self, parts: Sequence[_Part], interaction: float, order: int, n: int) -> None:
         self._interaction, self._is_limited = interaction, order < len(parts)
         if self._is_limited:
-            self._sums = [np.ones((n, n)), *np.zeros((order, n, n))]  # By the number of factors.
-            for part in parts:
-                own = interaction * part.covariance()
-                for d in range(order, 0, -1):
-                    self._sums[d] += own * self._sums[d - 1]
+            own = (interaction * part.covariance() for part in parts)
+            self._sums = [np.ones((n, n)), *_symmetric_sums(own, order)]
             self.total = np.sum(self._sums[1:], axis=0) / interaction
             return
         self._product = np.ones((n, n))
@@ -177,6 +174,26 @@ class _AnovaKernel:
     def _factor(self, part: _Part) -> Floats:
         columns = np.vstack([part.columns, np.ones(part.columns.shape[1])])
         return columns.T @ np.vstack([self._interaction * part.columns, columns[-1]])
+
+
+def anova_sum(parts: Iterable[Floats], order: int | None) -> Any:
+    """The sum of the products of up to ``order`` different arrays, or of any number of them."""
+    if order is not None:
+        return sum(_symmetric_sums(parts, order))
+    total: Any = 1.0
+    for part in parts:
+        part += 1.0
+        total = np.multiply(part, total, out=part)
+    return total - 1.0
+
+
+def _symmetric_sums(parts: Iterable[Floats], order: int) -> list[Any]:
+    """The elementary symmetric polynomials, from the first."""
+    sums: list[Any] = [1.0] + [0.0] * order
+    for part in parts:
+        for d in range(order, 0, -1):
+            sums[d] = sums[d] + part * sums[d - 1]
+    return sums[1:]
 
 
 def _bend_slope(z: Floats, t: float) -> Floats:

@@ -1,0 +1,1 @@
+"""Which runs to make: a plan before any data, and suggestions after a fit."""
