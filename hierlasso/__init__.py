@@ -1,6 +1,6 @@
 """Lasso for hierarchical polynomial models, solved to a proved optimum. Start with `fit`."""
 
-from hierlasso import datasets
+from hierlasso import datasets, families
 from hierlasso.errors import (
     ArgumentError,
     DataError,
@@ -17,6 +17,7 @@ from hierlasso.plots.hasse import plot_hasse
 from hierlasso.questions.validation import CrossValidation
 from hierlasso.results.decisions import Goal, optimize, plot_goals
 from hierlasso.results.facade import Results, load
+from hierlasso.results.outcome import Outcome
 from hierlasso.results.paths import Path
 from hierlasso.results.propagation import Propagation
 from hierlasso.surface.optimum import Optimum
@@ -33,11 +34,13 @@ __all__ = [
     "HierLassoWarning",
     "MonomialModel",
     "Optimum",
+    "Outcome",
     "Path",
     "Propagation",
     "Results",
     "constraints",
     "datasets",
+    "families",
     "fit",
     "load",
     "optimize",

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from hierlasso.arrays import has_gap
 from hierlasso.fitted.goodness import variance_by_column
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.model_selection import GroupKFold, check_cv
-    from sklearn.utils.multiclass import check_classification_targets, type_of_target
+    from sklearn.utils.multiclass import check_classification_targets
     from sklearn.utils.validation import (
         check_consistent_length,
         check_is_fitted,
@@ -63,13 +64,13 @@ _DOCUMENTATION = """
         The whole fit, with its summary, path, refit and plots.
     terms_ : list of str
         The names of the candidate terms.
-    coef_ : ndarray of shape (n_terms,)
+    coef_ : ndarray of shape (n_terms,), or (n_classes, n_terms) for more than two classes
         Their coefficients, in the data's own units. A constant or redundant term has 0.
     feature_importances_ : ndarray of shape (n_features,)
         For each column, the variance of the sum of its terms on the working scale, as a share of
         the total over columns. Above degree 1, pass this name to ``RFE`` as ``importance_getter``.
-    intercept_ : float
-        The intercept.
+    intercept_ : float or ndarray
+        The intercept, or one for each of more than two classes.
     lam_ : float
         The chosen λ.
     n_features_in_ : int
@@ -137,7 +138,7 @@ class _HierLasso(BaseEstimator):
     def coef_(self) -> Floats:
         """The candidates' coefficients, in the data's own units."""
         check_is_fitted(self)
-        return self.results_.params.reindex(self.terms_, fill_value=0.0).to_numpy(copy=True)
+        return self._by_class(self.results_.params.reindex(self.terms_, fill_value=0.0), 0.0).T
 
     @property
     def feature_importances_(self) -> Floats:
@@ -148,10 +149,17 @@ class _HierLasso(BaseEstimator):
         return shares / (shares.sum() or 1.0)
 
     @property
-    def intercept_(self) -> float:
+    def intercept_(self) -> Any:
         """The intercept."""
         check_is_fitted(self)
-        return float(self.results_.params.iloc[0])
+        values = self._by_class(self.results_.params.iloc[:1], -np.inf)[0]
+        return values if np.ndim(values) else float(values)
+
+    def _by_class(self, values: Any, absent: float) -> Floats:
+        """An array, in which a class whose rows all had the weight 0 has a column too."""
+        if isinstance(values, pd.DataFrame):
+            values = values.reindex(columns=range(len(self.classes_)), fill_value=absent)
+        return values.to_numpy(copy=True)
 
     def _read(self, X: Any, y: Any) -> tuple[pd.DataFrame, NDArray[Any]]:
         """The columns and the response of a fit."""
@@ -194,9 +202,9 @@ class _HierLasso(BaseEstimator):
         check_is_fitted(self)
         X = validate_data(self, X, reset=False, skip_check_array=_is_frame(X))
         predicted = self.results_.predict(self._named(X), which)
-        if predicted.isna().any():
-            raise DataError(f"X has a missing value (NaN) in row {predicted.isna().idxmax()}.")
-        return predicted.to_numpy(copy=True)
+        if (is_gap := has_gap(predicted)).any():
+            raise DataError(f"X has a missing value (NaN) in row {predicted.index[is_gap][0]}.")
+        return self._by_class(predicted, 0.0 if which == "mean" else -np.inf)
 
     def _named(self, X: Any) -> pd.DataFrame:
         """A frame with the columns named as in the fit, by position."""
@@ -246,14 +254,9 @@ class HierLassoRegressor(RegressorMixin, _HierLasso):
 
 
 class HierLassoClassifier(ClassifierMixin, _HierLasso):
-    """Logistic regression for two classes, with a lasso that keeps its terms hierarchical."""
+    """Logistic regression, or for more classes multinomial, with a hierarchical lasso."""
 
     __doc__ = (__doc__ or "") + _DOCUMENTATION
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
 
     def fit(
         self,
@@ -269,7 +272,7 @@ class HierLassoClassifier(ClassifierMixin, _HierLasso):
         X : array_like or DataFrame of shape (n_samples, n_features)
             The columns, unscaled.
         y : array_like of shape (n_samples,)
-            Two labels. The model is for the second of the sorted ``classes_``.
+            The labels. Of two, the model is for the second of the sorted ``classes_``.
         sample_weight : array_like of shape (n_samples,), optional
             Whole numbers count as repeated rows.
         groups : array_like of shape (n_samples,), optional
@@ -281,27 +284,25 @@ class HierLassoClassifier(ClassifierMixin, _HierLasso):
         """
         frame, y = self._read(X, y)
         check_classification_targets(y)
-        if type_of_target(y, input_name="y") != "binary":
-            raise DataError(
-                "Only binary classification is supported. For more classes, wrap this estimator in "
-                "sklearn.multiclass.OneVsRestClassifier."
-            )
         self.classes_, codes = np.unique(y, return_inverse=True)
-        return self._fit(frame, codes, "binomial", sample_weight, groups)
+        family = "multinomial" if len(self.classes_) > 2 else "binomial"
+        return self._fit(frame, codes, family, sample_weight, groups)
 
     def decision_function(self, X: ArrayLike) -> Floats:
-        """The log odds of ``classes_[1]`` for each row of ``X``."""
+        """For each row of ``X``, the log odds of ``classes_[1]``, or a score for each class."""
         return self._predict(X, "linear")
 
     def predict_proba(self, X: ArrayLike) -> Floats:
-        """The probabilities of the two classes, a row for each row of ``X``."""
-        second = self._predict(X, "mean")
-        return np.column_stack([1.0 - second, second])
+        """The probabilities of the classes, a row for each row of ``X``."""
+        found = self._predict(X, "mean")
+        return found if found.ndim == 2 else np.column_stack([1.0 - found, found])
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
-        """The likelier class for each row of ``X``."""
-        is_second = self.decision_function(X) > 0.0
-        return self.classes_[is_second.astype(int)]
+        """The likeliest class for each row of ``X``."""
+        scores = self.decision_function(X)
+        return self.classes_[
+            scores.argmax(axis=1) if scores.ndim == 2 else (scores > 0.0).astype(int)
+        ]
 
 
 def _check_degree(degree: Any, interaction_only: bool) -> None:

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from hierlasso.data.dataset import Dataset, Frame
 from hierlasso.data.sample import Request
+from hierlasso.families.base import Family
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.model.hierarchy import Weight
 from hierlasso.options import on_given_scale, read_options, unused_options, with_defaults
 from hierlasso.results.facade import Results, with_warnings
 from hierlasso.selection.pipeline import kind_of, select_model
+from hierlasso.selection.shape import with_shape
 
 
 def fit(
@@ -35,7 +37,7 @@ def fit(
     standardize: str = "terms",
     max_nodes: int | None = None,
     missing: str = "drop",
-    family: str = "gaussian",
+    family: str | Family = "gaussian",
     weights: str | ArrayLike | None = None,
     weights_type: str | None = None,
     offset: str | ArrayLike | None = None,
@@ -103,10 +105,15 @@ def fit(
     max_nodes : int, optional
         The most nodes that the exact search visits at each λ. By default a fixed amount of
         arithmetic is shared out instead. A search that is cut short reports its gap.
-    missing : {"drop", "raise"}, default "drop"
-        What to do with rows that lack a value that the fit needs.
-    family : {"gaussian", "binomial", "poisson"}, default "gaussian"
-        The distribution of the response, with the identity, logit or log link.
+    missing : {"drop", "raise", "keep"}, default "drop"
+        What to do with rows that lack a value that the fit needs. With ``"keep"`` a gap in a
+        predictor is information, and such rows can be predicted too.
+    family : str or Family, default "gaussian"
+        The distribution of the response: ``"gaussian"``, ``"binomial"``, ``"multinomial"``,
+        ``"cox"``, or with a log link ``"poisson"``, ``"negativebinomial"``, ``"gamma"`` or
+        ``"tweedie"``. `families.Tweedie` and `families.NegativeBinomial` fix what those two names
+        leave to be estimated. ``"cox"`` takes a formula such as ``"Surv(time, event) ~ x +
+        strata(g)"``.
     weights : str or array_like, optional
         A column's name, or a weight per row.
     weights_type : {"frequency", "precision"}, optional
@@ -177,6 +184,8 @@ def fit(
         *unused_options(options, select, dataset.sample, kind.is_adaptive),
     )
     dataset.sample = replace(on_given_scale(dataset.sample, options, transform), notes=notes)
+    dataset.sample = with_shape(dataset.sample, options)
+    options = replace(options, family=dataset.sample.encoding.family)
     return with_warnings(Fitted.chosen(dataset.sample, options, select_model(dataset, options)))
 
 

@@ -90,7 +90,9 @@ def unused_options(
 
 def read_options(given: SimpleNamespace) -> Options:
     """Check every argument that can be checked without the data."""
-    hierarchy, family = read_hierarchy(given.hierarchy), one_of("family", given.family, *FAMILIES)
+    hierarchy, family = read_hierarchy(given.hierarchy), given.family
+    if not isinstance(family, Family):
+        family = FAMILIES[one_of("family", family, *FAMILIES)]
     ws, ratio, reserve = _read_ws(hierarchy, given.w), given.lambda_min_ratio, given.reserve
     progress, n_jobs, max_nodes, cv = given.progress, given.n_jobs, given.max_nodes, given.cv
     if ratio is not None and not (is_number(ratio) and 0 < ratio < 1):
@@ -106,13 +108,18 @@ def read_options(given: SimpleNamespace) -> Options:
     factors, method = one_of("factors", given.factors, "levels", "whole"), given.method
     if factors == "whole" and method in PAPER_METHODS:
         raise ArgumentError(f"factors='whole' needs method='exact' or 'relaxed', not {method!r}.")
+    if factors == "whole" and family.has_many_classes:
+        raise ArgumentError(
+            "A multinomial model takes each term whole over the classes, and cannot also take "
+            "factors whole. Leave out factors='whole'."
+        )
     check_cv(cv)
     select = _read_select(given.select, given.validation is not None)
     lambdas = None if given.lam is None else read_lambdas(given.lam)
     return Options(
         hierarchy=hierarchy,
         ws=ws,
-        method=_read_method(method, FAMILIES[family]),
+        method=_read_method(method, family),
         lambdas=lambdas,
         n_lambdas=whole("n_lambdas", given.n_lambdas, 1, MAX_LAMBDAS),
         lambda_min_ratio=None if ratio is None else float(ratio),
@@ -121,8 +128,8 @@ def read_options(given: SimpleNamespace) -> Options:
         seed=whole("seed", given.seed, 0),
         standardize=one_of("standardize", given.standardize, "terms", "variables", "none"),
         max_nodes=None if max_nodes is None else min(whole("max_nodes", max_nodes, 1), 2**62),
-        missing=one_of("missing", given.missing, "drop", "raise"),
-        family=FAMILIES[family],
+        missing=one_of("missing", given.missing, "drop", "raise", "keep"),
+        family=family,
         n_jobs=None if n_jobs is None else int(n_jobs),
         progress=None if progress is None else bool(progress),
         weights_type=_optional("weights_type", given.weights_type, "frequency", "precision"),
@@ -132,7 +139,7 @@ def read_options(given: SimpleNamespace) -> Options:
         fold_column=cv if isinstance(cv, str) else None,
         reserve=None if reserve is None else float(reserve),
         reserve_by=_optional("reserve_by", given.reserve_by, "noise", "rows"),
-        transform=_read_transform(given.transform, FAMILIES[family]),
+        transform=_read_transform(given.transform, family),
     )
 
 

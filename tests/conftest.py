@@ -53,6 +53,26 @@ def mixed_table(n, seed):
     )
 
 
+def response_table(n, seed):
+    """The same with costs, claims, overdispersed counts, tied times to an event, and classes."""
+    table, rng = mixed_table(n, seed), np.random.default_rng([seed, 1])
+    a, b = (table.a - 10) / 2, (table.b + 1) * 5
+    eta = 0.6 * a - 0.5 * b + 0.4 * a * b + 0.4 * (table.g == "q")
+    mean, numbers = np.exp(eta), rng.poisson(np.exp(eta / 2))
+    time, leaves = rng.exponential(1 / mean), rng.exponential(3, n)
+    stop = np.ceil(20 * np.minimum(time, leaves))
+    utilities = np.array([2 * eta, b, 0 * b]) + rng.gumbel(size=(3, n))
+    return table.assign(
+        cost=rng.gamma(4, 250 * mean),
+        claims=rng.gamma(numbers, 1e3 * np.sqrt(mean)),
+        visits=rng.poisson(rng.gamma(2, 1.5 * mean)),
+        start=np.floor(stop * rng.uniform(-0.5, 0.8, n)).clip(0),
+        stop=stop,
+        event=1 * (time < leaves),
+        kind=np.array(["u", "v", "w"])[utilities.argmax(axis=0)],
+    )
+
+
 def ishigami(n, seed=0):
     """A Latin hypercube of runs of Ishigami and Homma's function."""
     points = np.pi * (2 * qmc.LatinHypercube(3, seed=seed).random(n) - 1)

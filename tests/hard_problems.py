@@ -2,7 +2,8 @@
 
 A claim is false if any feasible point lies below the lower bound. Points come from other fits and
 from Newton's method in 100 digits, and each is made feasible and valued in 100 digits. To check
-many problems: ``python -m tests.hard_problems 20000``.
+many problems: ``python -m tests.hard_problems 20000``, with ``further`` after it for the families
+beyond the Gaussian, binomial and Poisson ones.
 """
 
 import itertools
@@ -16,14 +17,17 @@ import numpy as np
 import pandas as pd
 
 import hierlasso
+from hierlasso.families import NegativeBinomial, Tweedie
 from tests.oracles import constraint_rows
 
 KINDS = ["near copies", "years", "skewed", "extreme w", "ordinary"]
+FURTHER = {name: name for name in ("gamma", "cox", "multinomial")}
+FURTHER |= {"tweedie": Tweedie(1.5), "negativebinomial": NegativeBinomial(0.5)}
 exact = np.vectorize(lambda value: Decimal(float(value)), otypes=[object])
 
 
-def hard_problem(seed):
-    """The kind, formula, table and options of a fit."""
+def hard_problem(seed, further=False):
+    """The kind, formula, table and options of a fit. It may be in one of the further families."""
     rng = np.random.default_rng(seed)
     kind, n = KINDS[seed % len(KINDS)], rng.integers(12, 36)
     a, b, noise = rng.normal(size=(3, n))
@@ -54,7 +58,26 @@ def hard_problem(seed):
     lam = 0.0 if rng.random() < 0.35 else n * y.std() * 10 ** rng.uniform(-8, -0.5)
     options = {"hierarchy": hierarchy, "w": w, "lam": lam, "standardize": scale, "family": family}
     options["weights"] = 10 ** rng.uniform(-2, 2, n) if rng.random() < 0.2 else np.ones(n)
-    return kind, f"y ~ {terms}", pd.DataFrame({"a": a, "b": b, "y": y}), options
+    data, left = pd.DataFrame({"a": a, "b": b, "y": y}), "y"
+    if further:
+        family = list(FURTHER)[seed // len(KINDS) % len(FURTHER)]
+        mean, unit = np.exp(signal.clip(-3, 3)), 10.0 ** rng.choice([-4, 0, 6])
+        stop = np.ceil(rng.exponential(1 / mean) * rng.choice([3, 1000]))
+        data["y"] = {
+            "gamma": unit * rng.gamma(10 ** rng.uniform(-0.5, 4), mean),
+            "tweedie": unit * rng.gamma(np.append(1, rng.poisson(mean[1:])), 1),
+            "negativebinomial": np.append(1, rng.poisson(rng.gamma(2, max(unit, 1) * mean[1:]))),
+            "cox": np.append(1, rng.random(n - 1) < 0.7),
+            "multinomial": np.append([0, 1, 2], np.digitize(signal + noise, [-0.5, 0.5])[3:]),
+        }[family]
+        data = data.assign(stop=stop, start=np.floor(stop * rng.uniform(-2, 0.9, n)).clip(0))
+        size = data.y.mean() ** 0.5 if family == "tweedie" else 1.0
+        options |= {
+            "family": FURTHER[family],
+            "lam": lam and n * size * 10 ** rng.uniform(-8, -0.5),
+        }
+        left = "Surv(start, stop, y)" if family == "cox" else "y"
+    return kind, f"{left} ~ {terms}", data, options
 
 
 class Criterion:
@@ -62,7 +85,11 @@ class Criterion:
 
     def __init__(self, model, data, options):
         self.weights, self.y = exact(options["weights"]), exact(data.y)
-        self.family, self.lam = options["family"], Decimal(options["lam"])
+        self.family, self.lam = (
+            getattr(options["family"], "name", options["family"]),
+            Decimal(options["lam"]),
+        )
+        self.data = data
         z, scale = exact(data[model.variables]), options["standardize"]
         z = z if scale == "none" else self.centre(z) / self.spread(z)
         powers = model.exponents.astype(object)
@@ -86,12 +113,47 @@ class Criterion:
             mean = np.exp(np.minimum(eta, Decimal(5000)))  # beyond that, any point is hopeless
             loss = mean - y * np.minimum(eta, 5000) + [v * v.ln() - v if v else v for v in y]
             return loss, mean - y, mean
+        held, logs = np.clip(eta, -5000, 5000), np.array([v.ln() if v else v for v in y])
+        if self.family == "gamma":
+            ratio = y * np.exp(-held)
+            return ratio - 1 + held - logs, 1 - ratio, ratio
+        if self.family == "tweedie":
+            root = np.exp(held / 2)
+            return 2 * (y / root + root) - 4 * np.sqrt(y), root - y / root, (root + y / root) / 2
+        if self.family == "negativebinomial":
+            mean = np.exp(held)
+            loss = y * (logs - held) + (y + 2) * [v.ln() for v in (mean + 2) / (y + 2)]
+            return loss, 2 * (mean - y) / (mean + 2), 2 * (y + 2) * mean / (mean + 2) ** 2
         odds = np.exp(-np.minimum(np.abs(eta), Decimal(5000)))  # of the less likely outcome
         loss = np.maximum(eta, 0) + [(1 + v).ln() for v in odds] - y * eta
         return loss, np.where(eta > 0, 1, odds) / (1 + odds) - y, odds / (1 + odds) ** 2
 
+    def loss(self, point):
+        """Half the deviance, with its gradient and Hessian."""
+        if self.family == "cox":
+            return self.partial_loss(point)
+        loss, slope, curve = (self.weights * part for part in self.terms(point))
+        return loss.sum(), self.X.T @ slope, self.X.T @ (curve[:, None] * self.X)
+
+    def partial_loss(self, point):
+        """Efron's, with every risk set written out."""
+        X, data, w = self.X, self.data, self.weights
+        risk, loss, gradient, hessian = w * np.exp(np.clip(X @ point, -5000, 5000)), 0, 0, 0
+        for time in np.unique(data.stop[data.y == 1]):
+            fail = ((data.stop == time) & (data.y == 1)).to_numpy()
+            at_risk = ((data.start < time) & (time <= data.stop)).to_numpy()
+            share = w[fail].sum() / (d := int(fail.sum()))
+            for step in range(1, d + 1):
+                parts = risk * np.where(fail, Decimal(step) / d, at_risk * Decimal(1))
+                mean = parts @ X / parts.sum()
+                loss += share * (parts.sum() / (step * share)).ln()
+                gradient += share * mean
+                hessian += share * (X.T * parts @ X / parts.sum() - np.outer(mean, mean))
+        events = w * self.y
+        return loss - events @ np.clip(X @ point, -5000, 5000), gradient - events @ X, hessian
+
     def value(self, point):
-        return self.weights @ self.terms(point)[0] + self.lam * np.abs(point[1:]).sum()
+        return self.loss(point)[0] + self.lam * np.abs(point[1:]).sum()
 
     def feasible(self, point):
         """The point with its children shrunk until every constraint holds."""
@@ -108,9 +170,8 @@ class Criterion:
         signs = np.array([0, *(1 if v >= 0 else -1 for v in point[1:])], object)
         held = np.column_stack([np.zeros(len(held), object), held]) * signs
         for _ in range(1 if self.family == "gaussian" else 4):
-            _, slope, curve = self.terms(point)
-            hessian = self.X.T @ ((self.weights * curve)[:, None] * self.X)
-            gradient = self.X.T @ (self.weights * slope) + self.lam * signs
+            _, gradient, hessian = self.loss(point)
+            gradient = gradient + self.lam * signs
             system = np.block([[hessian, held.T], [held, np.zeros((len(held),) * 2, object)]])
             point = point - solve(system, np.append(gradient, held @ point))[: len(point)]
         return point
@@ -143,13 +204,37 @@ def point_of(res, data, criterion):
     return exact([intercept, *res.std_params])
 
 
-def audit(seed):
+def class_values(res, data, criterion):
+    """The criterion of a multinomial fit, and of feasible points towards other fits and beyond."""
+
+    def table_of(model):
+        return exact(model._fitted.solution.on(np.arange(len(res.model))).by_class)
+
+    def value(table):
+        ranges = np.append(0, np.ptp(table[:, 1:], axis=0)[res.model.order])
+        room = criterion.feasible(ranges) / np.where(ranges > 0, ranges, 1)
+        table = table[:, np.append(0, 1 + res.model.order)] * np.append(1, room[1:])
+        etas = np.clip(criterion.X @ table.T, -5000, 5000)
+        losses = [np.exp(eta - eta[y]).sum().ln() for eta, y in zip(etas, data.y, strict=True)]
+        return criterion.weights @ losses + criterion.lam * (ranges * room).sum()
+
+    own, others = table_of(res), [res.at(0.7 * res.lam), res.at(1.4 * res.lam), res.unpenalized()]
+    steps = [own / 20, *(table_of(other) - own for other in others)]
+    return [value(own + step * Decimal(t)) for step in steps for t in (0, 1, -1, 0.01, -0.01)]
+
+
+def audit(seed, further=False):
     """The problem's kind, and "proved", "not proved", or what was false."""
-    kind, formula, data, options = hard_problem(seed)
+    kind, formula, data, options = hard_problem(seed, further)
     with warnings.catch_warnings(), localcontext(prec=100):
         warnings.simplefilter("ignore", hierlasso.HierLassoWarning)
         res = hierlasso.fit(formula, data, **options)
         criterion = Criterion(res.model, data, options)
+        if criterion.family == "multinomial":  # Its magnitudes may be inflated, so only the bound.
+            least = float(min(class_values(res, data, criterion)))
+            return kind, "false bound" if res.lower_bound > least * (
+                1 + 1e-13
+            ) else "proved" if res.optimal else "not proved"
         own, null = point_of(res, data, criterion), 2 * res.at(1e60).objective
         if abs(float(criterion.value(own)) - res.objective) > 1e-6 * res.objective + 1e-12 * null:
             return kind, "false objective"
@@ -163,6 +248,6 @@ def audit(seed):
 
 if __name__ == "__main__":
     seeds = range(int(sys.argv[1]))
-    outcomes = joblib.Parallel(-1)(map(joblib.delayed(audit), seeds))
+    outcomes = joblib.Parallel(-1)(joblib.delayed(audit)(s, "further" in sys.argv) for s in seeds)
     print(pd.Series(Counter(outcomes)).unstack(fill_value=0).sort_index())
     print("False:", [seed for seed in seeds if "false" in outcomes[seed][1]])

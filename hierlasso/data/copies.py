@@ -24,11 +24,12 @@ def observations(rows: Rows) -> Ints:
     both take few values. Those are observations of their own, and to keep them together would
     sort the folds by the response.
     """
-    apart, n_responses = np.arange(len(rows)), len(pd.unique(rows.y))
+    outcomes = [rows.y] if rows.times is None else [rows.times[1], rows.y, *rows.times[::2]]
+    apart, n_responses = np.arange(len(rows)), len(pd.unique(outcomes[0]))
     if n_responses > 0.95 * len(rows):
         return apart
     setting = settings(rows)
-    numbers = _number(setting, [rows.y, rows.offset])
+    numbers = _number(setting, [*outcomes, rows.offset])
     n_distinct, n_settings = numbers.max() + 1, setting.max() + 1
     is_widespread = (np.bincount(numbers) > 1).sum() >= max(5, 0.1 * n_distinct)
     by_response = n_responses >= 0.8 * n_distinct and n_distinct <= 3 * n_settings

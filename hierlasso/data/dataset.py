@@ -50,7 +50,7 @@ class Frame:
         table = Table(data)
         sample = read_sample(request, table).with_validation(request)
         assert sample.rows is not None and sample.used is not None
-        made = (request.seed, table, sample.used, sample.rows, request.family.has_classes)
+        made = (request.seed, table, sample.used, sample.rows, request.family)
         folds = [] if request.cv is None else make_folds(request.cv, *made)
         if request.cv is None and request.given_cv is not None:
             with contextlib.suppress(HierLassoError):  # This fit does not depend on them.

@@ -1,7 +1,7 @@
 """What a fit remembers about its table, in order to read other tables in the same way."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ from hierlasso.data.rows import Rows
 from hierlasso.data.scope import caller_scope
 from hierlasso.data.sources import Source
 from hierlasso.data.spans import Span
+from hierlasso.data.survival import Survival
 from hierlasso.data.table import Table
 from hierlasso.data.transforms import NONE, Transform
 from hierlasso.data.values import Labels, Numbers
 from hierlasso.errors import ArgumentError, DataError, HierLassoError
-from hierlasso.families import Family
+from hierlasso.families import BINOMIAL, Family
 from hierlasso.formula.expressions import Expression, parse_python
 
 # The names under which arguments that hold a value per row join a table.
@@ -31,12 +32,19 @@ class Encoding:
 
     family: Family
     response: Source
-    classes: list[Any] | None  # The labels of 0 and 1, if a binomial response has labels.
+    classes: list[Any] | None  # The labels of 0, 1 and so on, if the response has labels.
     predictors: list[Predictor]
     weights: Source | None
     offset: Source | None
     spans: dict[str, Span]  # By column.
     transform: Transform = NONE  # The rows have their response on this scale.
+    survival: Survival | None = None
+
+    @property
+    def label(self) -> str:
+        """The left side of the formula."""
+        times = [source.name for source in self.survival.times] if self.survival else []
+        return f"Surv({', '.join([*times, self.response.name])})" if times else self.response.name
 
     @property
     def names(self) -> list[str]:
@@ -46,7 +54,7 @@ class Encoding:
     @property
     def sources(self) -> list[Source]:
         """All the expressions."""
-        others = self.response, self.weights, self.offset
+        others = self.response, self.weights, self.offset, *self._times
         return [*(predictor.source for predictor in self.predictors), *filter(None, others)]
 
     @property
@@ -59,6 +67,14 @@ class Encoding:
         """The spans, and one at 0 for each column that only the offset reads."""
         extra = self.offset.expression.columns if self.offset else ()
         return dict.fromkeys(extra, Span(0.0, 0.0, 0.0)) | self.spans
+
+    def of_class(self, label: Any) -> "Encoding":
+        """That of the binomial response which says whether the class is this one."""
+        own = self.response.expression
+        label = label.item() if isinstance(label, np.generic) else label
+        code = f"I({own.code} == {label if isinstance(label, int | float | str) else str(label)!r})"
+        response = replace(self.response, expression=replace(own, code=code))
+        return replace(self, family=BINOMIAL, response=response, classes=None)
 
     def open(self, new: Any) -> Table:
         """A table to predict for. An array serves where the columns are named by position."""
@@ -85,7 +101,7 @@ class Encoding:
         if _is_argument(self.offset, OFFSET):
             raise ArgumentError("With a validation table, offset must name a column of both.")
         weights = None if _is_argument(self.weights, WEIGHTS) else self.weights
-        sources = [self.response, *self._inputs(self.offset)]
+        sources = [self.response, *self._times, *self._inputs(self.offset)]
         reading = Reading(table, sources, weights, missing)
         return self.rows(reading, self.offset), reading
 
@@ -119,6 +135,7 @@ class Encoding:
                 continue
             if source.is_lagged:
                 raise HierLassoError(f"{source.name} reads other rows, so one point has no value.")
+            columns = source.filled(columns)
             if source.expression.is_column and predictor.levels is None:
                 variables[first] = columns[0]
                 continue
@@ -155,7 +172,12 @@ class Encoding:
         if not (response and n):
             return Rows(variables, column(None, np.nan), column(None, 1.0), column(offset, 0.0))
         y = self._response(values[self.response.name], reading.index)
-        return Rows(variables, y, column(self.weights, 1.0), column(offset, 0.0))
+        times = self.survival.read(reading) if self.survival else None
+        return Rows(variables, y, column(self.weights, 1.0), column(offset, 0.0), times)
+
+    @property
+    def _times(self) -> list[Source]:
+        return self.survival.sources if self.survival else []
 
     def _inputs(self, offset: Source | None) -> list[Source]:
         return [predictor.source for predictor in self.predictors] + ([offset] if offset else [])

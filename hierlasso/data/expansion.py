@@ -1,6 +1,7 @@
 """From a formula's terms to monomials in columns, once the table has said which are factors."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,13 @@ from hierlasso.model import terms
 from hierlasso.model.monomials import MISSING, MonomialModel
 
 Notes = tuple[str, ...]
+
+
+class Automatic(NamedTuple):
+    """What ``poly(..., degree=auto)`` leaves to the data."""
+
+    variables: list[str]
+    order: int | None
 
 
 def learn_predictors(

@@ -13,6 +13,7 @@ from hierlasso.data.copies import observations
 from hierlasso.data.rows import Rows
 from hierlasso.data.table import Table
 from hierlasso.errors import ArgumentError, DataError
+from hierlasso.families.base import Family
 
 _FOLD_COLUMN = "cv="
 
@@ -44,14 +45,14 @@ def deal(start: int, stop: int, n_folds: int, seed: int) -> Ints:
     return folds[start - first * n_folds : stop - first * n_folds]
 
 
-def deal_rows(rows: Rows, n_folds: int, seed: int, stratify: bool) -> list[Fold]:
+def deal_rows(rows: Rows, n_folds: int, seed: int, family: Family) -> list[Fold]:
     """Random folds with equal numbers of observations. Copies of one stay together."""
     numbers = observations(rows)
     n = int(numbers.max()) + 1
     labels = deal(0, n, min(n_folds, n), seed)
-    if stratify:
+    if (strata := family.strata(rows.y)) is not None:
         y = np.empty(n)
-        y[numbers] = rows.y
+        y[numbers] = strata
         labels[np.argsort(y, kind="stable")] = labels.copy()
     return by_label(labels[numbers])
 
@@ -76,11 +77,11 @@ def is_partition(folds: Sequence[Fold], n: int) -> bool:
 
 
 def make_folds(
-    cv: Any, seed: int, table: Table, used: Bools, rows: Rows, stratify: bool
+    cv: Any, seed: int, table: Table, used: Bools, rows: Rows, family: Family
 ) -> list[Fold]:
     """The folds that ``cv`` asks for, in any of its forms."""
     if isinstance(cv, Integral):
-        return deal_rows(rows, int(cv), seed, stratify)
+        return deal_rows(rows, int(cv), seed, family)
     if not isinstance(cv, str) and hasattr(cv, "split"):
         try:
             pairs = list(cv.split(rows.variables.T, rows.y))

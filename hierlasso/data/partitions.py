@@ -139,6 +139,8 @@ def _check(request: Request) -> None:
             f"Dask input works with family='gaussian' only: a {request.family.name} fit needs "
             "the rows themselves. Pass data.compute(), or a sample of it."
         )
+    if request.missing == "keep":
+        raise ArgumentError("missing='keep' needs a table in memory. Fill the gaps first.")
     for argument, value in (("weights", request.weights), ("offset", request.offset)):
         if not isinstance(value, str | None):
             raise ArgumentError(f"On Dask input {argument} must be the name of a column.")

@@ -27,8 +27,8 @@ def draw(sample: Sample, share: float, random: np.random.Generator) -> tuple[Int
     assert sample.rows is not None
     unit = units(sample)
     order = random.permutation(unit.max() + 1)
-    if sample.encoding.family.has_classes:
-        means = np.bincount(unit, sample.rows.y) / np.bincount(unit)
+    if (strata := sample.encoding.family.strata(sample.rows.y)) is not None:
+        means = np.bincount(unit, strata) / np.bincount(unit)
         order = order[np.argsort(means[order], kind="stable")]
     count = int(np.clip(round(share * len(order)), 1, len(order) - 1))
     evenly = (np.arange(count) + random.random()) * len(order) / count
@@ -47,7 +47,7 @@ def part_of(sample: Sample, places: Ints, n_folds: int, seed: int) -> Sample:
     folds = [own for fold in sample.given_folds if (own := _within(fold, number, len(places)))]
     is_dealt = not folds
     if is_dealt and len(places) > 1:
-        folds = deal_rows(rows, n_folds, seed, sample.encoding.family.has_classes)
+        folds = deal_rows(rows, n_folds, seed, sample.encoding.family)
     return replace(
         sample,
         profile=replace(profile, counted=sample.profile.counted),

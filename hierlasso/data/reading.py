@@ -84,7 +84,7 @@ def single_column(source: Source, value: Numbers | Labels) -> Floats:
     if isinstance(value, Labels):
         raise DataError(
             f"{source.name} must hold numbers, but has labels such as {value.data[0]!r}. "
-            "A response with two labels needs family='binomial'."
+            "A response with labels needs family='binomial' or 'multinomial'."
         )
     if len(value.columns) != 1:
         raise DataError(f"{source.name} must be one column, but has {len(value.columns)}.")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ class Rows:
     y: Floats
     weights: Floats
     offset: Floats
+    times: Any = None  # For a time to an event: the start, the stop and the stratum of each.
 
     def __len__(self) -> int:
         return self.variables.shape[1]
@@ -32,14 +34,19 @@ class Rows:
     @classmethod
     def join(cls, parts: Sequence["Rows"]) -> "Rows":
         """Several sets of observations, one after another."""
-        fields = zip(*(vars(part).values() for part in parts), strict=True)
+        fields = zip(*(part.arrays().values() for part in parts), strict=False)
         return cls(*(np.concatenate(arrays, axis=-1) for arrays in fields))
+
+    def arrays(self) -> dict[str, Floats]:
+        """The fields that are there."""
+        return {name: array for name, array in vars(self).items() if array is not None}
 
     def take(self, rows: Ints | slice) -> "Rows":
         """Some of the observations."""
         v = self.variables
         variables = v[:, rows] if isinstance(rows, slice) else v.take(rows, axis=1)
-        return Rows(variables, self.y[rows], self.weights[rows], self.offset[rows])
+        times = None if self.times is None else self.times[:, rows]
+        return Rows(variables, self.y[rows], self.weights[rows], self.offset[rows], times)
 
     def slices(self, width: int) -> Iterator[slice]:
         """Blocks of observations for which ``width`` columns take little memory."""

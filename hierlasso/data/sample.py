@@ -9,22 +9,25 @@ import pandas as pd
 
 from hierlasso.arrays import Bools, Floats, Ints
 from hierlasso.data.encoding import OFFSET, WEIGHTS, Encoding, argument_source
-from hierlasso.data.expansion import expand, learn_predictors
+from hierlasso.data.expansion import Automatic, expand, learn_predictors
 from hierlasso.data.folds import Fold
+from hierlasso.data.kept_gaps import notes_on_gaps, with_fills, with_indicators
 from hierlasso.data.observed import Observed
-from hierlasso.data.predictors import Predictor, observed_levels
+from hierlasso.data.predictors import Predictor
 from hierlasso.data.reading import Reading
+from hierlasso.data.responses import check_formula, classes_of, completed
 from hierlasso.data.rows import Profile, Rows
 from hierlasso.data.rowwise import is_rowwise
 from hierlasso.data.scope import caller_scope, redefines
-from hierlasso.data.sources import LARGEST, Source
+from hierlasso.data.sources import Source
 from hierlasso.data.spans import learn_spans
+from hierlasso.data.survival import Survival
 from hierlasso.data.table import UNNAMED, Table
 from hierlasso.data.transforms import Transform
-from hierlasso.data.values import Labels, Numbers
+from hierlasso.data.values import Labels
 from hierlasso.errors import DataError, FormulaError, listing, warn
 from hierlasso.families import GAUSSIAN, Family
-from hierlasso.formula.expressions import POWER_FUNCTIONS, quote
+from hierlasso.formula.expressions import POWER_FUNCTIONS, Expression, quote
 from hierlasso.formula.model import expand_plainly
 from hierlasso.formula.syntax import parse
 from hierlasso.formula.tree import Formula
@@ -57,13 +60,6 @@ class Request(NamedTuple):
         if self.weights_type is None:
             return profile
         return replace(profile, counted=self.weights_type == "frequency")
-
-
-class Automatic(NamedTuple):
-    """What ``poly(..., degree=auto)`` leaves to the data."""
-
-    variables: list[str]
-    order: int | None
 
 
 @dataclass(frozen=True)
@@ -107,6 +103,17 @@ class Sample:
         has_counts = self.encoding.weights and self.profile.counted
         return self.rows.weights if has_counts and self.rows else 1.0
 
+    @property
+    def informative_size(self) -> float:
+        """The number of observations that an information criterion should count."""
+        return self.profile.size * (
+            self.encoding.family.informative_share(self.rows) if self.rows else 1.0
+        )
+
+    def with_family(self, family: Family) -> "Sample":
+        """The sample under another family, or another shape of it."""
+        return replace(self, encoding=replace(self.encoding, family=family))
+
     def transformed(self, transform: Transform) -> "Sample":
         """The sample with its responses on another scale."""
         if transform == (old := self.encoding.transform):
@@ -142,12 +149,20 @@ def read_sample(request: Request, table: Table, complete: bool = True) -> Sample
     scope = caller_scope()
     own = [name for name in POWER_FUNCTIONS if redefines(scope, name)]
     formula = parse(request.formula, table.names, [*taken, request.fold_column or ""], own)
-    weights, offset = _with_the_formulas_own(formula, request.family, table, weights, offset)
-    extras = [source for source in (weights, offset) if source]
+    check_formula(formula, request.family, bool(offset or formula.offset))
+    weights, offset = _with_the_formulas_own(formula, table, weights, offset)
+    times, strata = (
+        [_bound(own, table) for own in some] for some in (formula.times, formula.strata)
+    )
+    extras = [source for source in (weights, offset, *times, *strata) if source]
     factors, merged = expand_plainly(formula)
     response, *inputs = _bind(formula, factors, table, request.formula)
     if complete:
         table.check_layout()
+    if request.missing == "keep":
+        inputs = with_fills(
+            inputs, table, Reading(table, [response, *extras], weights, "drop").used
+        )
 
     reading = Reading(table, [response, *inputs, *extras], weights, request.missing)
     _check_size(reading, len(table))
@@ -161,14 +176,24 @@ def read_sample(request: Request, table: Table, complete: bool = True) -> Sample
 
     predictors = learn_predictors(formula, factors, inputs, reading)
     model, notes = expand(formula, factors, merged, predictors)
-    classes = _classes(response, reading.values[response.name], request.family)
-    encoding = Encoding(request.family, response, classes, predictors, weights, offset, {})
+    automatic = _automatic(formula, predictors, model)
+    if request.missing == "keep":
+        predictors, model, automatic = with_indicators(predictors, model, automatic, reading)
+        reading = Reading(
+            table, [response, *(p.source for p in predictors), *extras], weights, "drop"
+        )
+        notes += notes_on_gaps(inputs, reading)
+    classes = classes_of(response, reading.values[response.name], request.family)
+    survival = Survival.learn(times, strata, reading) if times else None
+    encoding = Encoding(
+        request.family, response, classes, predictors, weights, offset, {}, survival=survival
+    )
     rows = encoding.rows(reading, offset)
-    _check_information(response, rows, request.family)
     profile = request.counting(Profile.of(rows, model.factors.shape[1] + 1))
     counts = rows.weights if weights and profile.counted else None
+    family = completed(encoding, rows, profile.counted)
     return Sample(
-        encoding=replace(encoding, spans=learn_spans(inputs, reading, counts)),
+        encoding=replace(encoding, family=family, spans=learn_spans(inputs, reading, counts)),
         model=model.closure() if formula.automatic else model,
         intercept=formula.intercept,
         profile=profile,
@@ -177,7 +202,7 @@ def read_sample(request: Request, table: Table, complete: bool = True) -> Sample
         rows=rows,
         index=reading.index,
         used=reading.used,
-        automatic=_automatic(formula, predictors, model),
+        automatic=automatic,
         observed=Observed.of(inputs, reading, rows.weights),
         notes=notes,
         formula=request.formula,
@@ -185,22 +210,15 @@ def read_sample(request: Request, table: Table, complete: bool = True) -> Sample
 
 
 def _with_the_formulas_own(
-    formula: Formula, family: Family, table: Table, weights: Source | None, offset: Source | None
+    formula: Formula, table: Table, weights: Source | None, offset: Source | None
 ) -> tuple[Source | None, Source | None]:
     """The weights and the offset, given what ``cbind`` and ``offset`` say."""
-    if formula.trials and not family.has_classes:
-        raise FormulaError(
-            "cbind(successes, failures) needs family='binomial'. Other families have one response."
-        )
     if formula.offset and offset:
         raise FormulaError("The formula has an offset, and so has offset=. Add them in one place.")
-    for own in (formula.trials, formula.offset):
-        for column in own.columns if own else ():
-            table.require(column)
     if trials := formula.trials:
         trials = weights.expression.combined("*", trials) if weights else trials
-        weights = Source.bind(trials, table, caller_scope())
-    return weights, Source.bind(formula.offset, table, caller_scope()) if formula.offset else offset
+        weights = _bound(trials, table)
+    return weights, _bound(formula.offset, table) if formula.offset else offset
 
 
 def _bind(formula: Formula, factors: Ints, table: Table, text: str) -> list[Source]:
@@ -224,6 +242,12 @@ def _bind(formula: Formula, factors: Ints, table: Table, text: str) -> list[Sour
             )
     scope = caller_scope()
     return [Source.bind(expression, table, scope) for expression in (formula.response, *used)]
+
+
+def _bound(expression: Expression, table: Table) -> Source:
+    for column in expression.columns:
+        table.require(column)
+    return Source.bind(expression, table, caller_scope())
 
 
 def _check_size(reading: Reading, n_given: int) -> None:
@@ -277,34 +301,3 @@ def _automatic(
     alone = {model.symbols[v] for v in model.factors[degrees(model.factors) == 1, -1]}
     names = [name for predictor in inside for name in predictor.names if name in alone]
     return Automatic(names, formula.automatic.order)
-
-
-def _classes(response: Source, value: Numbers | Labels, family: Family) -> list[Any] | None:
-    """The two labels of a binomial response, unless it holds 0 and 1 or proportions."""
-    if not family.has_classes:
-        return None
-    if isinstance(value, Numbers):
-        numbers = np.unique(value.columns[0])
-        return (
-            numbers.tolist() if len(numbers) == 2 and (numbers[0] < 0 or numbers[1] > 1) else None
-        )
-    classes = observed_levels(value)
-    if value.levels is not None and len(classes) == 2:
-        classes = list(value.levels)
-    if len(classes) != 2:
-        raise DataError(
-            f"With family='binomial', {response.name} must have two labels, but has "
-            f"{len(classes):,}: {listing(classes)}."
-        )
-    return classes
-
-
-def _check_information(response: Source, rows: Rows, family: Family) -> None:
-    if 0.0 < np.abs(rows.y).max() < 1.0 / LARGEST:
-        raise DataError(f"{response.name} is so small that its squares underflow. Use other units.")
-    for extreme in family.support:
-        if (rows.y == extreme).all():
-            raise DataError(
-                f"{response.name} is {extreme:g} in every row. With only one class of outcome, a "
-                f"{family.name} model has no finite coefficients."
-            )

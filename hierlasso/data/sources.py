@@ -38,6 +38,9 @@ class Source:
     state: dict[str, Any] = field(default_factory=dict)  # Of transforms such as center and bs.
     words: tuple[str, ...] = ()  # Declared levels such as "N/A", which would otherwise be gaps.
     orders: tuple[tuple[str, list[str]], ...] = ()  # Columns of ordered labels, with their order.
+    fills: tuple[
+        Any, ...
+    ] = ()  # If gaps are kept: what stands in for those of each column, or None.
 
     @classmethod
     def bind(cls, expression: Expression, table: Table, scope: Mapping[str, Any]) -> "Source":
@@ -76,8 +79,28 @@ class Source:
         pairs = zip(self.expression.columns, self.styles, strict=True)
         return [cells.read_column(table.column(n), n, style, self.words) for n, style in pairs]
 
+    @property
+    def stand_ins(self) -> dict[str, Any]:
+        """The `fills`, by column."""
+        pairs = zip(self.expression.columns, self.fills, strict=False)
+        return {name: fill for name, fill in pairs if fill is not None}
+
+    def filled(self, columns: Sequence[Any]) -> list[Any]:
+        """The columns with the `fills` in their gaps."""
+        out = list(columns)
+        for i, fill in enumerate(self.fills):
+            if fill is not None and (is_gap := pd.isna(columns[i])).any():
+                if isinstance(own := columns[i], pd.Categorical):
+                    out[i] = (own if fill in own.categories else own.add_categories([fill])).fillna(
+                        fill
+                    )
+                else:
+                    out[i] = np.where(is_gap, fill, own)
+        return out
+
     def gaps(self, columns: Sequence[Any], index: pd.Index) -> Iterator[tuple[str, Bools]]:
         """Each reason why the value may be missing, and the rows that it applies to."""
+        columns = self.filled(columns)
         if self.expression.is_column:
             yield f"column {self.expression.columns[0]!r}", pd.isna(columns[0])
             return
@@ -119,6 +142,7 @@ class Source:
         return replace(self, expression=replace(self.expression, code=code), state=dict(self.state))
 
     def _compute(self, columns: Sequence[Any], index: pd.Index, used: Bools) -> Numbers | Labels:
+        columns = self.filled(columns)
         if not self.expression.is_column:
             with self._explained():
                 return interpret(self._run(columns, used), self.name, index)

@@ -40,6 +40,7 @@ class RowDatafit:
     rows: Rows
     family: Family
     lengths: Floats  # Of the working columns in the whole data, which bound those in any fold.
+    given: Rows | None = None  # For test rows of a coupled family: the rows that were fitted.
 
     @cached_property
     def products(self) -> Products:
@@ -63,10 +64,8 @@ class RowDatafit:
         columns = Columns(
             self.design, self.rows, self.family, self.lengths, self.products, mix, ridge
         )
-        p, exact = len(columns.lengths), method == "exact"
-        if not self.family.is_quadratic and p <= MOST_TERMS and p * len(self.rows) <= MOST_ENTRIES:
-            return columns.solver(np.arange(p), hierarchy.diagram(), exact, stop)
-        return WorkingSet(columns, hierarchy, exact, stop)
+        most = 0 if self.family.is_quadratic else MOST_TERMS // (1 + 3 * self.family.is_coupled)
+        return open_solver(columns, hierarchy, method == "exact", stop, most)
 
     def refit(self, terms: Ints) -> Solution:
         """Fit some terms by maximum likelihood."""
@@ -81,16 +80,13 @@ class RowDatafit:
         return self._maximum_likelihood(terms, Budget()).lower_bound
 
     def _maximum_likelihood(self, terms: Ints, budget: Budget) -> Solution:
-        free = build_diagram(STRONG, NO_TERMS, NO_TERMS, np.ones(len(terms)))
         columns = Columns(self.design, self.rows, self.family, self.lengths, self.products)
-        solver = columns.solver(terms, free, False, np.zeros(1, np.int8))
-        solution = solver.solve(np.zeros(len(terms)), budget)
-        return solution._replace(terms=terms[solution.terms])
+        return unconstrained(columns, terms, budget)
 
     def gradient(self, solution: Solution) -> Floats:
         """The product of each working column with the weighted residuals."""
         (eta,) = self.design.linear_predictors(self.rows, *stack([solution]))
-        residuals = self.rows.weights * self.family.score(self.rows.y, eta)
+        residuals = self.rows.weights * np.multiply(*self.family.working(self.rows, eta))
         return self.products.of_columns(self.design, self.rows, residuals)
 
     def products_with(self, term: int) -> Floats:
@@ -99,8 +95,16 @@ class RowDatafit:
         return self.products.of_columns(self.design, self.rows, self.rows.weights * column)
 
     def deviances(self, solutions: Sequence[Solution]) -> Floats:
-        """The deviance of each solution."""
-        return deviances_on_rows(self.design, self.family, solutions, self.rows)
+        """The deviance of each solution.
+
+        A few test rows make poor risk sets. So theirs is what they add to that of the fitted rows:
+        Verweij and van Houwelingen (1993), "Cross-validation in survival analysis".
+        """
+        on = partial(deviances_on_rows, self.design, self.family, solutions)
+        if self.given is None:
+            return on(self.rows)
+        with np.errstate(invalid="ignore"):
+            return on(Rows.join([self.given, self.rows])) - on(self.given)
 
     def moments(self, terms: Ints) -> Moments:
         """The moments of some working columns."""
@@ -111,18 +115,38 @@ class RowDatafit:
         return replace(self, rows=rows)
 
 
+def open_solver(
+    columns: Columns, hierarchy: Constraints, exact: bool, stop: Ints, most: int
+) -> PathSolver:
+    """One with all the columns if there are at most so many, and otherwise with a working set."""
+    p = len(columns.lengths)
+    if most and p <= most and p * len(columns.rows) <= MOST_ENTRIES:
+        return columns.solver(np.arange(p), hierarchy.diagram(), exact, stop)
+    return WorkingSet(columns, hierarchy, exact, stop)
+
+
+def unconstrained(columns: Columns, some: Ints, budget: Budget) -> Solution:
+    """Fit some columns without a penalty."""
+    free = build_diagram(STRONG, NO_TERMS, NO_TERMS, np.ones(len(some)))
+    solution = columns.solver(some, free, False, np.zeros(1, np.int8)).solve(
+        np.zeros(len(some)), budget
+    )
+    return solution._replace(terms=some[solution.terms])
+
+
 def from_rows(
-    design: Design, rows: Rows, folds: Sequence[Fold], family: Family
+    kind: type[RowDatafit], design: Design, rows: Rows, folds: Sequence[Fold], family: Family
 ) -> tuple[Datafit, list[Split]]:
     """The datafit of all rows, and the folds' splits."""
     mean, spread = Products(design.atoms.of_term).means_and_spreads(design, rows)
     design = design.with_terms_scaled(mean, spread)
     size = spread if design.intercept else np.hypot(spread, mean)
-    datafit = RowDatafit(
-        design, rows, family, np.sqrt(rows.weights.sum()) * size / design.term_scale
-    )
+    datafit = kind(design, rows, family, np.sqrt(rows.weights.sum()) * size / design.term_scale)
 
     def split(fold: Fold) -> tuple[Datafit, Datafit]:
-        return datafit.like(rows.take(fold.training(len(rows)))), datafit.like(rows.take(fold.test))
+        train, test = rows.take(fold.training(len(rows))), rows.take(fold.test)
+        return datafit.like(train), replace(
+            datafit, rows=test, given=train if family.is_coupled else None
+        )
 
     return datafit, [partial(split, fold) for fold in folds]

@@ -14,6 +14,7 @@ from hierlasso.datafits.products import Products
 from hierlasso.design.working import Design
 from hierlasso.families import Family
 from hierlasso.model.diagram import Diagram
+from hierlasso.solver.allowance import EPSILON
 from hierlasso.solver.interface import Solution, Squares
 from hierlasso.solver.solver import Solver
 from hierlasso.solver.state import new_likelihood
@@ -56,7 +57,11 @@ class Columns:
 
     def residuals_at(self, eta: Floats) -> Floats:
         """The weighted residuals at a linear predictor."""
-        return self.rows.weights * self.family.score(self.rows.y, eta)
+        return self.rows.weights * self.family.score(self.rows.y, self._profiler(eta))
+
+    @cached_property
+    def _profiler(self) -> Callable[[Floats], Floats]:
+        return self.family.profiler(self.rows)
 
     def multiplier(self, is_held: bool) -> Callable[[Floats], Floats]:
         """The product of a vector with every column. If held, it takes memory to save time."""
@@ -68,27 +73,43 @@ class Columns:
         self, columns: Ints, diagram: Diagram, exact: bool, stop: Ints, max_leaves: int = 0
     ) -> Solver:
         """A solver that sees only some columns."""
-        build = partial(Solver, diagram, exact=exact, stop=stop, max_leaves=max_leaves)
         rows, intercept, p = self.rows, self.design.intercept, len(columns)
         terms = self.mix.part(columns)[0] if self.mix else columns
+        spread = self.term_lengths[terms] / np.sqrt(rows.weights.sum())
+        rounding = self.design.rounding(terms, spread)
+        build = partial(Solver, diagram, exact=exact, stop=stop, max_leaves=max_leaves)
+        if not self.family.is_quadratic:
+            values = self.values(rows, columns)
+            return self.likelihood_solver(build, columns, values, np.zeros(p, int), rounding)
+        if self.mix:
+            moments = Moments.of_values(partial(self.values, columns=columns), rows, p)
+        else:
+            moments = Moments.of(self.design, rows, terms)
         ridge = None if self.ridge is None else self.ridge[columns]
-        weight = float(rows.weights.sum())
-        rounding = self.design.rounding(terms, self.term_lengths[terms] / np.sqrt(weight))
-        if self.family.is_quadratic:
-            if self.mix:
-                moments = Moments.of_values(partial(self.values, columns=columns), rows, p)
-            else:
-                moments = Moments.of(self.design, rows, terms)
-            return build(moments.squares(intercept)._replace(rounding=rounding).with_ridge(ridge))
-        family = self.family
-        data = rows.y, rows.weights, rows.offset
-        start = family.rough_intercept(*data) if intercept else 0.0
-        total = float(rows.weights @ family.deviance(rows.y, start + rows.offset))
-        ridge = np.zeros(p) if ridge is None else ridge
-        likelihood = new_likelihood(family, intercept, self.values(rows, columns), *data, ridge)
+        return build(moments.squares(intercept)._replace(rounding=rounding).with_ridge(ridge))
+
+    def likelihood_solver(
+        self,
+        build: Callable[..., Solver],
+        columns: Ints,
+        values: Floats,
+        first: Ints,
+        rounding: float,
+    ) -> Solver:
+        """One for a likelihood, given the columns' values and the row at which each starts."""
+        rows, family, p = self.rows, self.family, len(columns)
+        intercept = self.design.intercept and not family.is_coupled
+        start = family.rough_intercept(rows.y, rows.weights, rows.offset) if intercept else 0.0
+        (total,) = family.deviances(rows, start + rows.offset[None])
+        ridge = np.zeros(p) if self.ridge is None else self.ridge[columns]
+        likelihood = new_likelihood(family, intercept, values, first, rows, ridge)
         # A response that is fitted perfectly would leave the tolerances without a scale.
+        least = 1e-6 * rows.weights.sum()
+        if family.has_dispersion:
+            least = 1e-6 * rows.weights @ family.information(start + rows.offset)
+        rounding += family.is_coupled * EPSILON * np.sqrt(len(rows))  # That of its running sums.
         squares = Squares(
-            np.eye(p), np.zeros(p), max(total, 1e-6 * weight), np.zeros(p + 1), rounding
+            np.eye(p), np.zeros(p), float(max(total, least)), np.zeros(p + 1), rounding
         )
         solver = build(squares, likelihood=likelihood, lengths=self.lengths[columns])
         solver.resume(Solution(NO_TERMS, np.empty(0), start, 0))

@@ -110,7 +110,6 @@ def deviances_on_rows(
 ) -> Floats:
     """The deviance of each solution, summed row by row."""
     stacked, total = stack(solutions), np.zeros(len(solutions))
-    for block in map(rows.take, rows.slices(len(solutions))):
-        eta = design.linear_predictors(block, *stacked)
-        total += family.deviance(block.y, eta) @ block.weights
+    for block in [rows] if family.is_coupled else map(rows.take, rows.slices(len(solutions))):
+        total += family.deviances(block, design.linear_predictors(block, *stacked))
     return total.clip(0.0)

@@ -2,9 +2,11 @@
 
 from hierlasso.data.dataset import Dataset
 from hierlasso.datafits import by_moments, by_rows
+from hierlasso.datafits.by_class import ClassDatafit
 from hierlasso.datafits.datafit import Datafit, Split
 from hierlasso.design.working import Design
 from hierlasso.errors import ArgumentError
+from hierlasso.families.base import Family
 from hierlasso.solver.interface import PAPER_METHODS
 
 MOST_TERMS_BY_MOMENTS = 1500
@@ -23,4 +25,11 @@ def open_datafit(
             f"method={method!r} takes at most {MOST_TERMS_BY_MOMENTS:,} terms, and needs more "
             f"rows than terms; this model has {p:,}. Use method='exact'."
         )
-    return by_rows.from_rows(design, sample.rows, (folded and sample.folds) or [], family)
+    return by_rows.from_rows(
+        kind_for(family), design, sample.rows, (folded and sample.folds) or [], family
+    )
+
+
+def kind_for(family: Family) -> type[by_rows.RowDatafit]:
+    """The datafit that keeps a family's rows."""
+    return ClassDatafit if family.has_many_classes else by_rows.RowDatafit

@@ -27,7 +27,7 @@ class WorkingSet:
     def __init__(self, columns: Columns, hierarchy: Constraints, exact: bool, stop: Ints) -> None:
         self._columns, self._hierarchy, self._exact, self._stop = columns, hierarchy, exact, stop
         self._screen = open_screen(columns, hierarchy)
-        self._terms = NO_TERMS
+        self._terms = hierarchy.with_ancestors(NO_TERMS)  # Those that are always needed.
         self._solver = self._new_solver()
 
     def resume(self, solution: Solution) -> None:

@@ -5,7 +5,7 @@ and the variance ``‖R(φ − center)‖² + level_variance + remainder``. The 
 are not listed may add. Nothing here grows with the rows.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Posterior:
     def intercept(self) -> float:
         """The one that goes with the mean coefficients."""
         return float(self.level - self.theta @ self.center)
+
+    def relative(self) -> "Posterior":
+        """The same where a constant changes nothing, with the level 0 at the columns' means."""
+        return replace(self, center=0.0 * self.center, level=0.0)
 
     def moments(self, columns: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance, given a row of values for each term."""

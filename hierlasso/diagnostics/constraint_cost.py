@@ -106,7 +106,7 @@ def _is_beyond_noise(fitted: Fitted, own: float, refitted: float) -> bool:
     """An F test at 1e-4, shared among all the sets of terms that could have been selected."""
     k, p = len(fitted.solution.terms), len(fitted.design.model)
     spare = fitted.sample.profile.size - k - 1
-    least = 1e-14 * own if fitted.family.is_quadratic else 1.0
+    least = 1e-14 * own if fitted.family.has_dispersion else 1.0
     ratio = (own - refitted) / k / max(refitted / spare, least)
     return bool(special.fdtrc(k, spare, ratio) <= 1e-4 / special.comb(p, k))
 

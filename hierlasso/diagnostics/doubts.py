@@ -87,13 +87,18 @@ def _not_as_scored(fitted: Fitted) -> str | None:
 def _separation(fitted: Fitted) -> str | None:
     if not (fitted.family.has_classes and fitted.family.is_binary(fitted.rows.y)):
         return None
-    eta = fitted.surface.linear_predictor(fitted.rows) - fitted.rows.offset
-    is_one = fitted.rows.y == 1.0
-    if eta[is_one].min() <= eta[~is_one].max():
+    rows, surface = fitted.rows, fitted.surface
+    if fitted.family.has_many_classes:
+        if (surface.on_rows(rows, "linear").argmax(axis=1) != rows.y).any():
+            return None
+    elif (eta := surface.linear_predictor(rows) - rows.offset)[rows.y == 1.0].min() <= eta[
+        rows.y == 0.0
+    ].max():
         return None
     return (
-        "The model separates the two classes perfectly. Only the penalty limits its "
-        "coefficients, and the refit has no finite ones. A larger lam gives a steadier model."
+        f"The model separates the {'two ' * (surface.by_class is None)}classes perfectly. Only "
+        f"the penalty limits its coefficients, and the refit has no finite ones. A larger lam "
+        f"gives a steadier model."
     )
 
 

@@ -20,6 +20,8 @@ _MOST_TERMS, _MOST_VARIABLES = 1000, 60
 def process_of(fitted: Fitted, points: Floats) -> Process:
     """One that spans some points, if the rows are at hand and few enough. Else the model's own."""
     sample, is_sparse = fitted.sample, fitted.specification.is_sparse
+    if fitted.surface.rivals:
+        return Linear(fitted.coverage.uncertainty, sample.profile)
     rows, is_small = sample.rows, len(sample.encoding.spans) <= _MOST_VARIABLES
     if (
         rows
@@ -61,7 +63,8 @@ class Linear:
         level = np.full(variables.shape[1], np.sqrt(known.level_variance))
         factors = np.vstack([known.root @ columns, level, *held_back(centre, variables).values()])
         variance = np.square(factors).sum(axis=0) + 1e-300
-        return Forecast((known.level + known.theta @ columns)[None], variance[None], factors)
+        mean = known.level + known.theta @ columns - centre.against(variables)
+        return Forecast(mean[None], variance[None], factors)
 
     def covariance(self, one: Forecast, other: Forecast) -> Floats:
         """That of all pairs."""

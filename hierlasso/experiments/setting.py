@@ -50,6 +50,8 @@ class Setting:
         self.process = process_of(fitted, reached.variables)
         # A new run has the usual exposure, and the usual precision or number of trials.
         self._usual_offset = float(np.median(rows.offset)) if rows and not self._offset else 0.0
+        if rows and fitted.family.has_times:
+            self._usual_offset += float(np.log(rows.y.mean()))
         has_trials = rows and fitted.family.has_classes and not fitted.family.is_binary(rows.y)
         self._weight = (
             1.0 if profile.counted and not has_trials else profile.weight / profile.n_rows

@@ -29,6 +29,7 @@ _DOUBT = 2.0  # That stated terms are exact.
 def suggest(fitted: Fitted, n: Any, goal: Any, given: Restrictions, pending: Any) -> pd.DataFrame:
     """The n runs that are worth most."""
     n, points = whole("n", n, 1, MOST_RUNS), []
+    fitted.surface.require_one()
     goal = None if goal is None else read_goal(goal, fitted.surface)
     with explaining_gaps():
         setting = Setting(fitted, given, pending)

@@ -17,7 +17,7 @@ from hierlasso.families.poisson import poisson_conjugate
 
 
 @kernel
-def _loss(y: float, eta: float, entropy: float) -> tuple[float, float, float]:
+def _loss(y: float, eta: float, entropy: float, shape: float) -> tuple[float, float, float]:
     odds = math.exp(-abs(eta))
     rare = odds / (1.0 + odds)  # The smaller probability, free of cancellation.
     likely = 1.0 if eta > 0.0 else 0.0
@@ -27,9 +27,9 @@ def _loss(y: float, eta: float, entropy: float) -> tuple[float, float, float]:
 
 
 @kernel
-def _conjugate(y: float, residual: float) -> tuple[float, float, float, float]:
-    residual, value, link, mean = poisson_conjugate(y, max(residual, y - 1.0))
-    _, other, other_link, rest = poisson_conjugate(1.0 - y, -residual)
+def _conjugate(y: float, residual: float, shape: float) -> tuple[float, float, float, float]:
+    residual, value, link, mean = poisson_conjugate(y, max(residual, y - 1.0), shape)
+    _, other, other_link, rest = poisson_conjugate(1.0 - y, -residual, shape)
     return residual, value + other, link - other_link, mean * rest
 
 
@@ -37,7 +37,7 @@ class Binomial(Family):
     """The binomial distribution, with the logit link."""
 
     name, link_name, allowed = "binomial", "logit", "0 and 1, two labels, or proportions"
-    support, has_classes = (0.0, 1.0), True
+    support, has_classes, ratio_name = (0.0, 1.0), True, "odds ratio"
     loss, conjugate = staticmethod(_loss), staticmethod(_conjugate)
 
     def link(self, mean: Any) -> Any:

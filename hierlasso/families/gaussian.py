@@ -12,7 +12,7 @@ class Gaussian(Family):
     """The normal distribution, with the identity link."""
 
     name, link_name, allowed = "gaussian", "identity", "numbers"
-    is_quadratic = True
+    is_quadratic = has_dispersion = True
 
     def link(self, mean: Any) -> Any:
         return mean

@@ -8,11 +8,11 @@ from scipy import special
 
 from hierlasso.arrays import Floats
 from hierlasso.compiled.jit import kernel
-from hierlasso.families.base import Family, is_whole
+from hierlasso.families.base import Family, is_whole, weighted
 
 
 @kernel
-def _loss(y: float, eta: float, log_y: float) -> tuple[float, float, float]:
+def _loss(y: float, eta: float, log_y: float, shape: float) -> tuple[float, float, float]:
     mean, excess = math.exp(eta), eta - log_y
     # Near a large count, the mean less the count would cancel.
     residual = -y * math.expm1(excess) if y > 100.0 else y - mean
@@ -20,7 +20,7 @@ def _loss(y: float, eta: float, log_y: float) -> tuple[float, float, float]:
 
 
 @kernel
-def poisson_conjugate(y: float, residual: float) -> tuple[float, float, float, float]:
+def poisson_conjugate(y: float, residual: float, shape: float) -> tuple[float, float, float, float]:
     """For the mean m that leaves this residual, the dual value is y·log y − m·log m − residual."""
     residual = min(residual, y)
     mean = y - residual
@@ -35,7 +35,7 @@ class Poisson(Family):
     """Poisson's distribution, with the log link."""
 
     name, link_name, allowed = "poisson", "log", "counts or rates that are not negative"
-    support, is_multiplicative = (0.0, np.inf), True
+    support, is_multiplicative, ratio_name = (0.0, np.inf), True, "rate ratio"
     loss, conjugate = staticmethod(_loss), staticmethod(poisson_conjugate)
 
     def link(self, mean: Any) -> Any:
@@ -69,7 +69,7 @@ class Poisson(Family):
         family = families.Poisson()
         if weights is not None and not (are_counts or is_whole(y)) and is_whole(y * weights):
             family.loglike_obs = _log_probability_of_rates
-        return {"family": family, "freq_weights" if are_counts else "var_weights": weights}
+        return weighted(family, weights, are_counts)
 
 
 def _log_probability_of_rates(y: Floats, mu: Floats, var_weights: Any = 1.0, scale: Any = 1) -> Any:

@@ -73,6 +73,8 @@ class Coverage:
     @cached_property
     def known_uncertainty(self) -> Uncertainty | None:
         """How sure the function is. A stored model of format 2 may not know."""
+        if self.surface.by_class is not None:  # Each of its outcomes has its own.
+            return None
         posterior = self.specification.posterior or (self.review and self.review.posterior)
         if not (posterior or self.review) and self.specification.is_sparse:
             posterior = ridge_posterior(self.datafit, self.sample, self.solution)
@@ -81,6 +83,7 @@ class Coverage:
     @property
     def uncertainty(self) -> Uncertainty:
         """The same, where it is needed."""
+        self.surface.require_one()
         if self.known_uncertainty is None:
             raise DataError(
                 "These results come from an earlier release, which did not keep the posterior. "
@@ -99,7 +102,7 @@ class Coverage:
         whole = self.specification.penalty.nodes is not None
         pairs = alike(datafit, surface.encoding, surface.kept()[0], threshold, whole)
         aliases = [_alias(*pair) for pair in pairs]
-        if not aliases:
+        if not aliases or surface.by_class is not None:
             return aliases
         sizes = np.abs([alias.size(surface) for alias in aliases])
         if not self.specification.is_sparse:  # Its prior has shared each effect out.

@@ -52,6 +52,7 @@ class Fitted:
     def surface(self) -> Surface:
         """The fitted function."""
         surface = Surface(self.sample.encoding, self.design, *self.solution[:3], self._noise())
+        surface = replace(surface, by_class=self.solution.centred)
         if self.is_refit or not (basis := self.specification.basis):
             return surface
         design = replace(self.design, basis=basis)

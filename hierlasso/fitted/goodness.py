@@ -46,9 +46,19 @@ def rsquared(fitted: Fitted) -> float:
     return float(1.0 - deviance / (null or np.nan))
 
 
+def dispersion(fitted: Fitted, df: float) -> float:
+    """Pearson's statistic over the degrees of freedom that so many coefficients leave."""
+    rows, family, spare = fitted.rows, fitted.family, fitted.sample.profile.size - df
+    eta = fitted.surface.linear_predictor(rows)
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = np.square(rows.y - family.mean(eta)) / family.variance(eta).clip(1e-300)
+    return float(rows.weights @ squares / spare) if spare > 0 else np.nan
+
+
 def variance_by_column(fitted: Fitted) -> dict[str, float]:
     """For each data column, the variance of the sum of the working terms that involve it."""
     design, solution = fitted.design, fitted.solution
+    thetas = np.array([one.theta for one in fitted.surface.polynomials])
     moments = fitted.datafit.moments(solution.terms)
     owners = [
         p.source.expression.columns for p in fitted.sample.encoding.predictors for _ in p.names
@@ -56,6 +66,8 @@ def variance_by_column(fitted: Fitted) -> dict[str, float]:
     variances = {}
     for column in fitted.sample.encoding.spans:
         has = np.array([*(column in owners[row] for row in design.source), False])
-        theta = solution.theta * has[design.model.factors[solution.terms]].any(axis=1)
-        variances[column] = float(theta @ moments.scatter[:-1, :-1] @ theta / moments.weight)
+        theta = thetas * has[design.model.factors[solution.terms]].any(axis=1)
+        variances[column] = float(
+            np.sum(theta @ moments.scatter[:-1, :-1] * theta) / moments.weight
+        )
     return variances

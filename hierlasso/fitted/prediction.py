@@ -34,7 +34,7 @@ def own_rows(fitted: Fitted, offset: Any) -> Rows:
     return replace(rows, offset=values)
 
 
-def predict(fitted: Fitted, new: Any, which: str, offset: Any, extrapolate: Any) -> pd.Series:
+def predict(fitted: Fitted, new: Any, which: str, offset: Any, extrapolate: Any) -> Any:
     """The mean or the linear predictor for each row of a table, or of the fit."""
     if not isinstance(extrapolate, bool | np.bool_ | None):
         raise ArgumentError(f"extrapolate must be True, False or None, not {extrapolate!r}.")
@@ -42,8 +42,22 @@ def predict(fitted: Fitted, new: Any, which: str, offset: Any, extrapolate: Any)
         if extrapolate is not None:
             return fitted.surface.predict(new, which, offset, bool(extrapolate))
         rows, reading, index = read_new(fitted, new, offset)
-        return pd.Series(spread(fitted.surface.on_rows(rows, which), reading.used), index)
-    return pd.Series(fitted.surface.on_rows(own_rows(fitted, offset), which), fitted.sample.index)
+        return fitted.surface.labelled(
+            spread(fitted.surface.on_rows(rows, which), reading.used), index
+        )
+    values = fitted.surface.on_rows(own_rows(fitted, offset), which)
+    return fitted.surface.labelled(values, fitted.sample.index)
+
+
+def residuals(fitted: Fitted) -> Any:
+    """The response less its fitted mean, which for a time to an event is the cumulative hazard."""
+    rows, surface, family = fitted.rows, fitted.surface, fitted.family
+    y, mean = fitted.response, surface.on_rows(rows, "mean")
+    if family.has_many_classes:
+        y = 1.0 * (y[:, None] == np.arange(mean.shape[1]))
+    elif family.is_coupled:
+        mean = family.mean(family.profiler(rows)(surface.linear_predictor(rows)))
+    return surface.labelled(y - mean, fitted.sample.index)
 
 
 def read_new(fitted: Fitted, new: Any, offset: Any) -> tuple[Rows, Reading, pd.Index]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hierlasso.arrays import Floats
 from hierlasso.design.posterior import Posterior
 from hierlasso.solver.interface import Solution
 from hierlasso.surface.aliases import Alias
@@ -32,3 +33,6 @@ class Review(NamedTuple):
     lack_of_fit: LackOfFit | None = None
     refit_rsquared: float = np.nan
     posterior: Posterior | None = None  # Unless the specification has it.
+    dispersion: float = np.nan
+    baselines: tuple[Floats, ...] = ()  # Of a Cox model, and of its refit.
+    class_posteriors: tuple[Posterior, ...] = ()

@@ -23,14 +23,16 @@ def unpenalized(fitted: Fitted) -> Fitted:
         return replace(
             fitted, solution=free_solution(fitted, WorkingRefit.of(fitted)), is_refit=True
         )
-    review = review._replace(rsquared=review.refit_rsquared, doubts=[])
+    review = review._replace(
+        rsquared=review.refit_rsquared, doubts=[], baselines=review.baselines[-1:]
+    )
     return replace(fitted, solution=review.refit, review=review, is_refit=True)
 
 
 def free_solution(fitted: Fitted, working: WorkingRefit) -> Solution:
     """A refit on all the kept terms, with its objective and its proof."""
     datafit, terms, found = fitted.datafit, fitted.solution.terms, working.solution
-    theta = fitted.with_solution(found).surface.coefficients(terms)
+    theta, by_class = found.on(terms).theta, found.on(terms).by_class
     objective, sizes = 0.5 * float(datafit.deviances([found])[0]), None
     if nodes := fitted.problem.penalty.nodes:
         # No magnitude bounds a factor now, so take its spread.
@@ -41,7 +43,17 @@ def free_solution(fitted: Fitted, working: WorkingRefit) -> Solution:
         sizes = np.where(is_single, parts.sum(axis=1), np.sqrt(variances.clip(0.0)))
     bound = datafit.least_misfit(found.terms)
     df, bound = working.rank - fitted.design.intercept, bound if bound <= objective else 0.0
-    return Solution(terms, theta, found.intercept, df, objective, bound, finished=True, sizes=sizes)
+    return Solution(
+        terms,
+        theta,
+        found.intercept,
+        df,
+        objective,
+        bound,
+        finished=True,
+        sizes=sizes,
+        by_class=by_class,
+    )
 
 
 def split_residuals(fitted: Fitted, working: WorkingRefit) -> LackOfFit:
@@ -61,8 +73,8 @@ def lack_of_fit(fitted: Fitted) -> pd.DataFrame:
     """The F test of the refit against pure error."""
     if not fitted.family.is_quadratic:
         raise HierLassoError(
-            f"lack_of_fit is for least squares. A {fitted.family.name} response sets its own "
-            "pure error: compare refit().deviance with refit().df_resid."
+            f"lack_of_fit is for least squares. For a {fitted.family.name} response, compare the "
+            "refit with that of a larger model."
         )
     parts = fitted.review and fitted.review.lack_of_fit
     if not parts:

@@ -13,12 +13,18 @@ from hierlasso.data.rows import Rows
 from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
 from hierlasso.errors import HierLassoError
+from hierlasso.families.cox import Cox
+from hierlasso.families.multinomial import Multinomial
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.goodness import spans_constant
 from hierlasso.model.terms import degrees
 from hierlasso.solver.interface import Solution
 
 MOST_ENTRIES = 1e7  # A least-squares refit with a larger matrix than this works from moments.
+_RUNS_OFF = (
+    "Some of the refit's fitted values are numerically certain, as under separation. Its "
+    "coefficients may be running off to infinity; do not rely on them."
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,9 @@ class WorkingRefit:
     pseudoinverse: Floats | None = None
     is_condensed: bool = False  # which may be a few rows with the moments of the real ones.
     glm: Any = None
+    by_class: Any = (
+        None  # Of several classes. ``params`` then has their differences from the first.
+    )
 
     @classmethod
     def of(cls, fitted: Fitted) -> "WorkingRefit":
@@ -42,7 +51,9 @@ class WorkingRefit:
         terms = terms if fitted.specification.is_sparse else _without_spare_levels(fitted, terms)
         if not len(terms) and not design.intercept:
             return cls(terms, np.empty(0), np.empty((0, 0)), 0, [])
-        if not fitted.family.is_quadratic:
+        if fitted.family.is_coupled:
+            found = _coupled(fitted, terms)
+        elif not fitted.family.is_quadratic:
             found = _maximum_likelihood(fitted, terms)
         elif rows is None or len(rows) * len(terms) > MOST_ENTRIES:
             root = _root(fitted.datafit.moments(terms), design.intercept)
@@ -62,6 +73,11 @@ class WorkingRefit:
     def solution(self) -> Solution:
         """The same fit in the solver's form."""
         order, first = np.argsort(self.terms), len(self.params) - len(self.terms)
+        if self.by_class is not None:
+            table = self.by_class[:, np.append(0, 1 + order)]
+            return Solution(
+                self.terms[order], np.ptp(table[:, 1:], axis=0), 0.0, self.rank, by_class=table
+            )
         intercept = float(self.params[:first].sum())
         return Solution(self.terms[order], self.params[first:][order], intercept, self.rank)
 
@@ -133,19 +149,46 @@ def _maximum_likelihood(fitted: Fitted, terms: Ints) -> WorkingRefit:
         glm = _iterate(model, fitted, terms)._results
         variances = glm.family.variance(glm.mu)
     rank, caveats = int(glm.df_model) + 1, []
-    if not glm.converged or variances.min() < 1e-11 * max(variances.max(), 1.0):
-        caveats.append(
-            "Some of the refit's fitted values are numerically certain, as under separation. Its "
-            "coefficients may be running off to infinity; do not rely on them."
-        )
+    if not glm.converged or (
+        not fitted.family.has_dispersion and variances.min() < 1e-11 * max(variances.max(), 1.0)
+    ):
+        caveats.append(_RUNS_OFF)
     return WorkingRefit(terms, glm.params, glm.normalized_cov_params, rank, caveats, glm=glm)
+
+
+def _coupled(fitted: Fitted, terms: Ints) -> WorkingRefit:
+    """Our own solver fits it, since statsmodels takes no weights there."""
+    rows, family, order = fitted.rows, fitted.family, np.argsort(np.argsort(terms))
+    found = fitted.datafit.like(rows).refit(np.sort(terms)).on(np.sort(terms))
+    columns, table = working_exog(fitted.design, rows, terms).T, None
+    if isinstance(family, Cox):
+        params = np.append(0.0, found.theta[order])
+        etas = params @ columns
+        hessian = np.pad(family.hessian(rows, etas + rows.offset, columns[1:]), [(1, 0), (1, 0)])
+    else:
+        table = found.by_class[:, np.append(0, 1 + order)]
+        params, etas = (table[1:] - table[0]).ravel(), table @ columns
+        hessian = Multinomial.hessian(rows, etas, columns)
+    correlation, norm = cosines(hessian)
+    inverse, rank = linalg.pinvh(correlation, 1e-11, return_rank=True)
+    caveats = [_RUNS_OFF] * bool(
+        np.ptp(etas) > 40.0
+        or np.abs(np.diag(inverse) / norm**2).max() * np.square(columns).mean() > 1e7
+    )
+    covariance = inverse / np.outer(norm, norm)
+    return WorkingRefit(terms, params, covariance, rank + family.has_times, caveats, by_class=table)
 
 
 def _iterate(model: Any, fitted: Fitted, terms: Ints) -> Any:
     """Without a finite estimate the steps can overflow. Fewer then start from our own fit."""
-    with contextlib.suppress(ValueError):
-        return model.fit(tol=1e-10)
     solution = fitted.solution
+    with contextlib.suppress(ValueError):
+        if fitted.family.shape_name or fitted.family.has_dispersion:
+            # Under these links Fisher's scoring is slow, and may not converge from afar.
+            own = fitted.datafit.like(fitted.rows).refit(np.sort(terms)).on(np.sort(terms))
+            start = np.append(own.intercept, own.theta[np.argsort(np.argsort(terms))])
+            return model.fit(start[int(not fitted.design.intercept) :], 3, tol=1e-8, rtol=1e-8)
+        return model.fit(tol=1e-10)
     start = np.append(solution.intercept, solution.theta[np.searchsorted(solution.terms, terms)])
     for steps in (32, 16, 8, 4, 2):
         with contextlib.suppress(ValueError):

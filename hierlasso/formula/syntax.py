@@ -92,6 +92,8 @@ class _Reader:
         self.automatic: list[Auto] = []
         self.trials: Expression | None = None
         self.offset: Expression | None = None
+        self.times: tuple[Expression, ...] = ()
+        self.strata: list[Expression] = []
 
     def formula(self, tree: Any) -> Formula:
         if tree is None:
@@ -105,7 +107,13 @@ class _Reader:
         terms = self.sum(tree, is_whole=True)
         if self.automatic:
             check_automatic(self.automatic, terms, self.intercept)
-        extras = next(iter(self.automatic), None), self.trials, self.offset
+        extras = (
+            next(iter(self.automatic), None),
+            self.trials,
+            self.offset,
+            self.times,
+            tuple(self.strata),
+        )
         return Formula(response, terms, self.intercept, tuple(self.variables), *extras)
 
     def response(self, tree: Any) -> Expression:
@@ -113,6 +121,8 @@ class _Reader:
             return Expression.of_column(tree.token)
         if isinstance(tree, Token) and tree.kind is Token.Kind.PYTHON:
             node, columns = expressions.parse_python(tree.token, self.columns)
+            if expressions.called(node) == "Surv":
+                return self.survival(node, columns)
             if expressions.called(node) != "cbind":
                 return Expression.of_node(node, columns)
             if len(counts := expressions.arguments(node)) != 2:
@@ -126,6 +136,15 @@ class _Reader:
             "The formula must have exactly one response on the left of '~'. "
             "To model arithmetic on columns, wrap it, as in 'I(y1 + y2) ~ x'."
         )
+
+    def survival(self, call: Any, columns: list[str]) -> Expression:
+        """Note the times of ``Surv``, and give its event."""
+        if len(call.args) not in (2, 3) or call.keywords:
+            raise FormulaError("Write Surv(time, event) or Surv(start, stop, event).")
+        *times, event = (Expression.of_node(part, columns) for part in call.args)
+        self.times = tuple(times)
+        self.taken.update(columns)
+        return event
 
     def node(self, tree: Any) -> Node:
         if isinstance(tree, Token):
@@ -152,9 +171,11 @@ class _Reader:
         if tree is not None:
             signed.append((True, tree))
         parts: list[tuple[bool, Node]] = []
-        # The offsets come first, so that '.' leaves out their columns.
+        # Offsets and strata come first, so that '.' leaves out their columns.
         for added, part in [
-            s for s in signed[::-1] if not (is_whole and s[0] and self.take_offset(s[1]))
+            s
+            for s in signed[::-1]
+            if not (is_whole and s[0] and (self.take_offset(s[1]) or self.take_strata(s[1])))
         ]:
             if isinstance(part, Token) and part.kind is Token.Kind.VALUE and part in ("0", "1"):
                 self.intercept = added == (part == "1")
@@ -172,6 +193,20 @@ class _Reader:
         own = Expression.of_node(expressions.arguments(node)[0], columns)
         self.offset = self.offset.combined("+", own) if self.offset else own
         self.taken.update(own.columns)
+        return True
+
+    def take_strata(self, tree: Any) -> bool:
+        if not (self.times and isinstance(tree, Token) and re.match(r"strata\s*\(", tree.token)):
+            return False
+        node, columns = expressions.parse_python(tree.token, self.columns)
+        for part in expressions.arguments(node):
+            is_factor = expressions.called(part) == "C"
+            self.strata.append(
+                Expression.of_node(
+                    part if is_factor else ast.Call(ast.Name("C"), [part], []), columns
+                )
+            )
+        self.taken.update(columns)
         return True
 
     def power(self, base: Any, exponent: Any) -> Node:
@@ -211,6 +246,8 @@ class _Reader:
             return Monomial(self.note([replace(whole, part=chosen["part"])]))
         if isinstance(node, ast.Call) and expressions.called(node) == "poly":
             return self.poly(node, columns, text)
+        if expressions.called(node) == "strata" and self.times:
+            raise FormulaError(f"{text} can only be added to the other terms.")
         if expressions.called(node) == "offset":
             raise FormulaError(
                 f"{text} must have one argument, and can only be added to the other terms."

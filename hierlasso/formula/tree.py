@@ -67,6 +67,10 @@ class Formula:
     automatic: Auto | None = None
     trials: Expression | None = None  # With ``cbind``. The response is then the share of successes.
     offset: Expression | None = None
+    times: tuple[
+        Expression, ...
+    ] = ()  # With ``Surv``: any start, and the stop. The response is the event.
+    strata: tuple[Expression, ...] = ()
 
 
 def check_automatic(blocks: list[Auto], terms: Node, intercept: bool) -> None:

@@ -17,6 +17,7 @@ class C(Printer):
         "log10": "log10({})",
         "minimum": "fmin({}, {})",
         "maximum": "fmax({}, {})",
+        "isnan": "(double)(isnan({}) != 0)",
         "where": "({} ? {} : {})",
     }
 
@@ -24,7 +25,8 @@ class C(Printer):
         levels = self.columns[i].levels
         if not levels or any(isinstance(level, str | bool) for level in levels):
             return Code(f"x[{i}]")
-        return Code(f"(double[]){{{', '.join(map(repr, levels))}}}[(int)x[{i}]]")
+        value = f"(double[]){{{', '.join(map(repr, levels))}}}[(int)x[{i}]]"
+        return Code(f"(isnan(x[{i}]) ? NAN : {value})" if self.columns[i].keeps_gaps else value)
 
     def label(self, value: Any, i: int) -> str:
         levels = self.columns[i].levels or [False, True]
@@ -42,13 +44,15 @@ class C(Printer):
 
     def assemble(self, body: str) -> str:
         notes, checks = [], []
-        for i, (name, levels, is_used) in enumerate(self.columns):
+        for i, (name, levels, is_used, keeps_gaps) in enumerate(self.columns):
             positions = ", ".join(f"{j} for {_comment(v)}" for j, v in enumerate(levels or ()))
             notes.append(f"/* x[{i}] is {_comment(name)}{': ' * bool(positions)}{positions} */")
             is_level = f"x[{i}] >= 0 && x[{i}] < {len(levels or ())} && x[{i}] == floor(x[{i}])"
-            checks += [
-                f"if ({f'!({is_level})' if levels else f'isnan(x[{i}])'}) return NAN;"
-            ] * is_used
+            is_level = f"isnan(x[{i}]) || ({is_level})" if keeps_gaps else is_level
+            if is_used and (levels or not keeps_gaps):
+                checks.append(
+                    f"if ({f'!({is_level})' if levels else f'isnan(x[{i}])'}) return NAN;"
+                )
         values = [
             f"const double {n} = {code};" for stage in self.stages for n, code in stage.items()
         ]

@@ -30,6 +30,7 @@ class Excel(Printer):
         "log": "LN({})",
         "minimum": "MIN({}, {})",
         "maximum": "MAX({}, {})",
+        "isnan": 'IF({}="", 1, 0)',
         "where": "IF({}, {}, {})",
     }
 
@@ -70,13 +71,15 @@ class Excel(Printer):
 
     def assemble(self, body: str) -> str:
         tests = []
-        for i, (_, levels, is_used) in enumerate(self.columns):
+        for i, (_, levels, is_used, keeps_gaps) in enumerate(self.columns):
             name = self.column(i).text
             known = [
                 self.compare(name, "==", self.label(v, i), isinstance(v, str)).text
                 for v in levels or ()
             ]
-            tests += [f"{'+'.join(known)}=0" if known else f'{name}=""'] * is_used
+            known += [self.functions["isnan"].format(name)] * (keeps_gaps and bool(known))
+            if is_used and (known or not keeps_gaps):
+                tests.append(f"{'+'.join(known)}=0" if known else f'{name}=""')
         formula = f"=IF(OR({', '.join(tests)}), NA(), {body})" if tests else f"={body}"
         if len(formula) > MOST_CHARACTERS:
             raise UntranslatableError(

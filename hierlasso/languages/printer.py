@@ -51,6 +51,7 @@ class Column(NamedTuple):
     name: str
     levels: list[Any] | None = None
     is_used: bool = True
+    keeps_gaps: bool = False  # Whether the expression has a value for a gap in it.
 
 
 class Code(NamedTuple):
@@ -173,6 +174,8 @@ class Printer:
                 return Code(f"1 - {self.wrap(self.visit(operand), PRODUCT)}", SUM)
             case ast.BinOp():
                 return self._arithmetic(node)
+            case ast.Compare(left, [ast.NotEq()], [right]) if ast.dump(left) == ast.dump(right):
+                return self.call("isnan", [left])
             case ast.Compare(left, [operator], [right]) if type(operator) in _COMPARISONS:
                 return self._comparison(left, _COMPARISONS[type(operator)], right)
             case ast.Call(ast.Lambda(parameters, body), operands, []):

@@ -18,6 +18,7 @@ class R(Printer):
         "log10": "log10({})",
         "minimum": "pmin({}, {})",
         "maximum": "pmax({}, {})",
+        "isnan": "is.na({})",
         "where": "ifelse({}, {}, {})",
     }
 
@@ -32,9 +33,9 @@ class R(Printer):
         return _quoted(value, '"') if isinstance(value, str) else repr(value).upper()
 
     def assemble(self, body: str) -> str:
-        for i, (_, levels, is_used) in enumerate(self.columns):
+        for i, (_, levels, is_used, keeps_gaps) in enumerate(self.columns):
             if levels and is_used:
-                known = ", ".join(self.label(level, i) for level in levels)
+                known = ", ".join(self.label(level, i) for level in levels) + ", NA" * keeps_gaps
                 body += f" + 0*match({self.column(i).text}, c({known}))"
         lines = [f"  {name} <- {code}" for stage in self.stages for name, code in stage.items()]
         return "\n".join(["local({", *lines, f"  {body}", "})"]) if lines else body

@@ -33,6 +33,7 @@ class Text(Printer):
         "minimum": "min({}, {})",
         "maximum": "max({}, {})",
         "clip": "clip({}, {}, {})",
+        "isnan": "[{} is missing]",
         "where": "if({}, {}, {})",
     }
     defines, joins = "\nwhere {} = {}", "\n  and {} = {}"
@@ -84,6 +85,7 @@ class Latex(Text):
         "minimum": r"\min\left({}, {}\right)",
         "maximum": r"\max\left({}, {}\right)",
         "clip": r"\operatorname{{clip}}\left({}, {}, {}\right)",
+        "isnan": r"[{} \text{{ is missing}}]",
         "where": r"\operatorname{{if}}\left({}, {}, {}\right)",
     }
     defines = joins = r",\quad {} = {}"

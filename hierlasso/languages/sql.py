@@ -14,6 +14,7 @@ class Sql(Printer):
         "minimum": "CASE WHEN {0} < {1} THEN {0} WHEN {0} >= {1} THEN {1} END",
         "maximum": "CASE WHEN {0} > {1} THEN {0} WHEN {0} <= {1} THEN {1} END",
         "clip": "CASE WHEN {0} < {1} THEN {1} WHEN {0} > {2} THEN {2} ELSE {0} END",
+        "isnan": "CASE WHEN {} IS NULL THEN 1 ELSE 0 END",
         "where": "CASE {} WHEN 1 THEN {} WHEN 0 THEN {} END",
     }
 
@@ -43,11 +44,18 @@ class Sql(Printer):
             values = ", ".join(f"{code} AS {name}" for name, code in stage.items())
             tables = f" FROM (SELECT {'*, ' * bool(tables)}{values}{tables}) AS stage{number}"
         body = f"(SELECT {body}{tables})" if tables else body
-        tests = [
-            f"{self.column(i).text} IN ({', '.join(self.label(level, i) for level in levels)})"
-            for i, (_, levels, is_used) in enumerate(self.columns)
-            if levels and is_used
-        ]
+        tests = []
+        for i, (_, levels, is_used, keeps_gaps) in enumerate(self.columns):
+            if levels and is_used:
+                name, known = (
+                    self.column(i).text,
+                    ", ".join(self.label(level, i) for level in levels),
+                )
+                tests.append(
+                    f"({name} IN ({known}) OR {name} IS NULL)"
+                    if keeps_gaps
+                    else f"{name} IN ({known})"
+                )
         return f"CASE WHEN {' AND '.join(tests)} THEN {body} END" if tests else body
 
 

@@ -93,11 +93,13 @@ class Hierarchy:
             weights = np.full(len(model), float(common or 1))
         return cls(model, letter, w, weights)
 
-    def diagram(self, terms: Ints | None = None, widths: Ints | None = None) -> diagrams.Diagram:
+    def diagram(
+        self, terms: Ints | None = None, widths: Ints | None = None, free: int = 0
+    ) -> diagrams.Diagram:
         """The constraints for the solver, on all terms or on a sorted set with its ancestors.
 
         With ``widths``, each term stands for that many columns. The first has its links, and caps
-        the others.
+        the others. Then come so many ``free`` columns.
         """
         weights = self.weights if terms is None else self.weights[terms]
         no_edges = np.empty(0, int), np.empty(0, int)
@@ -107,7 +109,11 @@ class Hierarchy:
         first = np.cumsum(widths) - widths
         cap = np.repeat(first, widths)
         cap[first] = -1
-        columns = first[parent], first[child], np.repeat(weights, widths), cap
+        weights, cap = (
+            np.append(np.repeat(weights, widths), np.ones(free)),
+            np.append(cap, np.full(free, -1)),
+        )
+        columns = first[parent], first[child], weights, cap
         return diagrams.build_diagram(_KINDS[self.letter], *columns)
 
     def with_ancestors(self, terms: Ints) -> Ints:

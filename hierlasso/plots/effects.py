@@ -35,9 +35,13 @@ def plot_effect(
     if rows is not None and (has_contours or observed is None):
         reason = "need a curve, not contours" if has_contours else "need a fit by this release"
         raise ArgumentError(f"Partial residuals {reason}.")
+    if second:
+        surface.require_one()
+    if rows is not None and (surface.encoding.family.is_coupled or surface.rivals):
+        raise ArgumentError("Partial residuals need a response that each row has by itself.")
     grids = {column: _grid(spans[column]) for column in columns}
     table, label = _mesh(slices, grids, {}), surface.label
-    means = slices.means(table).reshape([len(grid) for grid in grids.values()])
+    means = slices.means(table).reshape(len(grids[across]), -1)
     slices.warn_of_aliases(table)
 
     ax = canvas.axes(ax, (6.5, 4.5))
@@ -46,12 +50,11 @@ def plot_effect(
         ax.figure.colorbar(filled, ax=ax).set_label(label, **PLAIN)
         label = second[0]
     else:
-        lines = _curves(
-            ax, spans[across], grids[across], means.reshape(len(means), -1), slices.band(table)
-        )
+        lines = _curves(ax, spans[across], grids[across], means, slices.band(table))
         if second:
             levels = map(label_key, grids[second[0]])
             canvas.legend(ax, dict(zip(levels, lines, strict=True)), title=second[0])
+        _name_classes(ax, surface, lines)
     if observed:
         _show_data(ax, slices, columns, observed, rows)
     ax.set_xlabel(across, **PLAIN)
@@ -93,19 +96,27 @@ def plot_profile(slices: Slices, at: Any, axes: Any, observed: Observed | None) 
         if span.levels is None:
             span = span._replace(low=min(span.low, point[name]), high=max(span.high, point[name]))
         tables.append(_mesh(slices, {name: _grid(span)}, point))
-        _curves(
-            ax, span, _grid(span), slices.means(tables[-1])[:, None], slices.band(tables[-1]), 20
+        means = slices.means(tables[-1]).reshape(len(tables[-1]), -1)
+        lines = _curves(ax, span, _grid(span), means, slices.band(tables[-1]), 20)
+        height = slices.means(_mesh(slices, {name: here}, point)).ravel()
+        ax.scatter(
+            _position(span, here) + 0.0 * height, height, color=VERMILION, zorder=3, clip_on=False
         )
-        height = slices.means(_mesh(slices, {name: here}, point))
-        ax.scatter(_position(span, here), height, color=VERMILION, zorder=3, clip_on=False)
         ax.set_xlabel(canvas.shorten(name, 30), **PLAIN)
         if span.options is None:
             ax.locator_params("x", nbins=4)
         if observed:
             _show_data(ax, slices, [name], observed, None)
     slices.warn_of_aliases(pd.concat(tables))
+    _name_classes(ax, surface, lines)
     axes[0].set_ylabel(surface.label, **PLAIN)
     return canvas.figure_of(axes[0])
+
+
+def _name_classes(ax: Any, surface: Surface, lines: list[Any]) -> None:
+    if surface.by_class is not None:
+        labels = map(label_key, surface.encoding.classes or ())
+        canvas.legend(ax, dict(zip(labels, lines, strict=True)))
 
 
 def _column(surface: Surface, name: str) -> str:

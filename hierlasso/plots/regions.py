@@ -27,6 +27,7 @@ def draw_mixture(
     slices: Slices, names: Sequence[str], at: Any, ax: Any, observed: Observed | None
 ) -> Any:
     """The contours of the mean over three shares, with the runs."""
+    slices.surface.require_one()
     if len(names or slices.identities.columns) != 3:
         raise ArgumentError(
             "plot_mixture needs three columns of the formula that are shares of a constant sum. "

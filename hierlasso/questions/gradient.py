@@ -15,6 +15,7 @@ from hierlasso.surface.derivatives import slopes
 
 def gradient(fitted: Fitted, new: Any, given_offset: Any) -> pd.DataFrame:
     """A column for each of the formula's columns that is a continuous number."""
+    fitted.surface.require_one()
     surface, (rows, reading, index) = fitted.surface, read_new(fitted, new, given_offset)
     encoding, around = surface.encoding, {}
     offset = encoding.offset if given_offset is None else None

@@ -26,6 +26,11 @@ def inference(fitted: Fitted, level: float) -> pd.DataFrame:
             "inference needs information that the selection did not use. Fit again with "
             "reserve=0.5, for example."
         )
+    if fitted.family.has_many_classes or (fitted.family.has_times and fitted.sample.is_grouped):
+        raise HierLassoError(
+            "inference does not test a multinomial model, nor a Cox model whose rows are in "
+            "groups. Hold out rows yourself, and fit the selected terms to them with lam=0."
+        )
     fitted.require_rows()
     assert fitted.choice.reserve
     if not len(fitted.solution.terms):
@@ -77,7 +82,8 @@ def _variance(held: Fitted, working: WorkingRefit) -> tuple[float, Any]:
     if options.family.is_quadratic:
         return float(held.datafit.deviances([working.solution])[0] / spare), spare
     # Counts often vary more than Poisson's law says, which would make the tests too bold.
-    return 1.0 if held.family.has_classes else max(working.glm.pearson_chi2 / spare, 1.0), 1e12
+    family = held.family
+    return 1.0 if family.is_stratified else family.at_least(working.glm.pearson_chi2 / spare), 1e12
 
 
 def _within_groups(held: Fitted, working: WorkingRefit, contrasts: Floats) -> tuple[Floats, Floats]:

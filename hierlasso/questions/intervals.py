@@ -31,6 +31,12 @@ def predict_interval(
 ) -> pd.DataFrame:
     """The mean of each row of a table, and limits that hold it."""
     kind = one_of("kind", kind, "observation", "mean")
+    fitted.surface.require_one()
+    if kind != "mean" and fitted.family.has_times:
+        raise HierLassoError(
+            "A Cox model gives no interval for a new time; survival() gives its distribution. "
+            "kind='mean' gives one for the relative hazard."
+        )
     if kind != "mean" and fitted.family.has_classes:
         raise HierLassoError(
             "A new binomial outcome is 0 or 1, so it has no useful interval. kind='mean' gives "

@@ -30,16 +30,18 @@ def _telling_terms(fitted: Fitted) -> list[str]:
     """
     solution, datafit, model = fitted.solution, fitted.datafit, fitted.design.model
     terms, n = solution.terms, fitted.sample.profile.size
-    rows, family = fitted.rows, fitted.family
-    weights = rows.weights * family.information(fitted.surface.linear_predictor(rows))
-    scatter = Moments.of(fitted.design, replace(rows, weights=weights), terms).scatter[:-1, :-1]
     divides = np.eye(len(terms), dtype=bool)  # Parents come first, and every kept term has its own.
     for child, parents in reversed(list(enumerate(model.parent_table[terms]))):
         divides[np.isin(terms, parents)] |= divides[child]
-    parts = divides * solution.theta
-    explained = (parts @ scatter * parts).sum(axis=1)
-    (deviance,), whole = datafit.deviances([solution]), solution.theta @ scatter @ solution.theta
-    noise = deviance / max(n - len(terms), n / 2) if family.is_quadratic else 1.0
+    rows, surface, explained, whole = fitted.rows, fitted.surface, np.zeros(len(terms)), 0.0
+    for one in [surface] if surface.by_class is None else surface.outcomes:
+        weights = rows.weights * one.encoding.family.working(rows, one.linear_predictor(rows))[1]
+        scatter = Moments.of(fitted.design, replace(rows, weights=weights), terms).scatter[:-1, :-1]
+        parts = divides * one.theta
+        explained += (parts @ scatter * parts).sum(axis=1)
+        whole += float(one.theta @ scatter @ one.theta)
+    (deviance,) = datafit.deviances([solution])
+    noise = deviance / max(n - len(terms), n / 2) if fitted.family.has_dispersion else 1.0
     told = terms[explained > max(np.log(n) * noise, _NEGLIGIBLE * whole)]
     nodes = fitted.problem.penalty.nodes
     return fitted.model.names(np.unique(nodes.of_term[told]) if nodes else told)

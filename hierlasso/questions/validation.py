@@ -1,14 +1,16 @@
 """Errors on rows that a fit never saw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from hierlasso.data.folds import Fold, by_label, check_cv, deal, is_partition, make_folds, repeats
 from hierlasso.data.parts import units
+from hierlasso.data.rows import Rows
 from hierlasso.data.table import Table
 from hierlasso.design.posterior import Posterior
 from hierlasso.errors import ArgumentError
@@ -24,7 +26,7 @@ class CrossValidation:
 
     Attributes
     ----------
-    predictions : Series
+    predictions : Series or DataFrame
         The mean for each fitted row, from a fit that never saw it. If the splits test a row
         several times it has their average, and if never, NaN.
     score : float
@@ -58,17 +60,36 @@ class Trial:
 
     def outcome(self) -> CrossValidation:
         """The predictions and their score."""
-        rows, y, deviances, means = self.fitted.rows, self.fitted.response, [], []
-        for (test, _), surface in zip(self.folds, self.surfaces, strict=True):
-            eta, weights = surface.on_rows(rows.take(test), "linear"), rows.weights[test]
-            deviances.append(
-                (weights.sum(), self.fitted.family.deviance(y[test], eta)[None] @ weights)
-            )
-            means.append(self.fitted.family.mean(eta))
+        rows, deviances, means = replace(self.fitted.rows, y=self.fitted.response), [], []
+        for fold, surface in zip(self.folds, self.surfaces, strict=True):
+            deviance = _held_out_deviance(surface, rows, fold)
+            deviances.append((rows.weights[fold.test].sum(), np.array([deviance])))
+            means.append(surface.on_rows(rows.take(fold.test), "mean"))
         (score,), (error,) = pool(deviances, repeats(self.folds))
-        by_row = pd.Series(np.concatenate(means)).groupby(self.tested).mean().reindex(range(len(y)))
-        predictions = pd.Series(by_row.to_numpy(), self.fitted.sample.index)
+        label = self.fitted.surface.labelled
+        by_row = (
+            label(np.concatenate(means), None).groupby(self.tested).mean().reindex(range(len(rows)))
+        )
+        predictions = label(by_row.to_numpy(), self.fitted.sample.index)
         return CrossValidation(predictions, float(score), float(error), len(self.folds))
+
+
+def _held_out_deviance(surface: Surface, rows: Rows, fold: Fold) -> float:
+    """That of a fold's test rows. For a partial likelihood, what they add to the training rows'."""
+    family, test, train = (
+        surface.encoding.family,
+        rows.take(fold.test),
+        rows.take(fold.training(len(rows))),
+    )
+
+    def of(some: Rows) -> float:
+        eta = surface.on_rows(some, "linear")
+        if family.has_many_classes:
+            own = special.log_softmax(eta, axis=1)[np.arange(len(some)), some.y.astype(int)]
+            return float(-2.0 * own @ (some.weights * np.isin(some.y, train.y)))
+        return float(family.deviances(some, eta[None])[0])
+
+    return of(Rows.join([train, test])) - of(train) if family.has_times else of(test)
 
 
 def _kept(fitted: Fitted) -> tuple[Surface, Posterior | None]:
@@ -92,7 +113,7 @@ def _folds(fitted: Fitted, cv: Any) -> list[Fold]:
         len(cv) == len(used) and cv.index[used].equals(sample.index)
     ):
         table = Table(pd.DataFrame(index=sample.index))  # The labels are matched by their index.
-        return make_folds(cv, seed, table, used[used], rows, False)
+        return make_folds(cv, seed, table, used[used], rows, fitted.family)
     cv = cv.to_numpy() if isinstance(cv, pd.Series) else cv
     table = Table(pd.DataFrame(index=range(len(used))))
-    return make_folds(cv, seed, table, used, rows, fitted.family.has_classes)
+    return make_folds(cv, seed, table, used, rows, fitted.family)

@@ -116,6 +116,12 @@ class Bridge:
         known = sample.encoding.weights_in(Table(exog, "the new data"))
         return 1.0 if known is None else known
 
+    def estimates(self) -> tuple[Floats, Floats]:
+        """The shown parameters, for any classes in turn, and their unscaled covariance."""
+        working = self.working
+        transform = np.kron(np.eye(len(working.params) // len(self.names)), self.transform)
+        return transform @ working.params, transform @ working.covariance @ transform.T
+
     def shown(self, covariance: Floats) -> Floats:
         """A covariance of the working parameters, as one of the shown parameters."""
         return self.transform @ covariance @ self.transform.T

@@ -10,6 +10,7 @@ from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.goodness import spans_constant
 from hierlasso.fitted.working_refit import WorkingRefit
 from hierlasso.refit.bridge import Bridge
+from hierlasso.refit.coupled import coupled_refit
 from hierlasso.refit.likelihood import likelihood_model
 from hierlasso.refit.squares import squares_model
 from hierlasso.refit.state import read_remains
@@ -26,6 +27,8 @@ def refit(fitted: Fitted, owner: Callable[[Fitted], Any], state: dict[str, Any])
             "The model has no intercept and no terms, so there is nothing to refit."
         )
     bridge = Bridge.of(fitted, working, owner)
+    if fitted.family.is_coupled:
+        return coupled_refit(bridge)
     if working.glm is not None:
         model = likelihood_model(bridge)
     elif remains:

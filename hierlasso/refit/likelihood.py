@@ -108,7 +108,11 @@ class GLMRefit(Refit, sm.GLMResults):
         stated |= zip(("var_weights", "n_trials"), args, strict=False)
         if not self.model.bridge.fitted.family.has_classes:
             stated.pop("n_trials", None)
-        return self.family.get_distribution(means, 1.0, **stated)
+        return self.family.get_distribution(
+            means,
+            self.twin.scale if self.model.bridge.fitted.family.has_dispersion else 1.0,
+            **stated,
+        )
 
     def _read(
         self, exog: Any, transform: bool, exposure: Any, offset: Any
@@ -118,7 +122,7 @@ class GLMRefit(Refit, sm.GLMResults):
         if exposure is None:
             return bridge.read(exog, transform, offset)
         if not bridge.fitted.family.is_multiplicative:
-            raise ArgumentError("exposure is for Poisson fits. Pass offset instead.")
+            raise ArgumentError("exposure is for fits with a log link. Pass offset instead.")
         columns, logarithm, index = bridge.read(exog, transform, np.log(exposure))
         other = 0.0 if offset is None else bridge.read(exog, transform, offset)[1]
         return columns, logarithm + other, index

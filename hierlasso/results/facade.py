@@ -14,12 +14,13 @@ from hierlasso.errors import ArgumentError, warn
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.goodness import rsquared
 from hierlasso.fitted.path import at_lambda, fold_positions, on_path
-from hierlasso.fitted.prediction import predict
+from hierlasso.fitted.prediction import predict, residuals
 from hierlasso.fitted.unpenalized import unpenalized
 from hierlasso.model.hierarchy import Weight
 from hierlasso.model.monomials import MonomialModel
 from hierlasso.results.absent import explain_absence
 from hierlasso.results.asking import Questions
+from hierlasso.results.by_family import ByFamily
 from hierlasso.results.decisions import Decisions
 from hierlasso.results.equations import Equations
 from hierlasso.results.paths import Path
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Results(Questions, Decisions, Equations, Plots):
+class Results(Questions, Decisions, ByFamily, Equations, Plots):
     """The model that `fit` chose, and the path that it was chosen from.
 
     Results hold a copy of the rows that were fitted. `save` leaves them out, and a pickle does not.
@@ -46,9 +47,7 @@ class Results(Questions, Decisions, Equations, Plots):
 
     def __repr__(self) -> str:
         terms = f"{self.df_model:,} of {len(self.model):,} terms"
-        return (
-            f"<Results for {self._fitted.sample.encoding.response.name}: {terms}, λ={self.lam:.4g}>"
-        )
+        return f"<Results for {self._fitted.sample.encoding.label}: {terms}, λ={self.lam:.4g}>"
 
     if not TYPE_CHECKING:
 
@@ -63,7 +62,10 @@ class Results(Questions, Decisions, Equations, Plots):
 
     @cached_property
     def params(self) -> pd.Series:
-        """``Intercept`` and every candidate term, in the data's own units and any `transform`."""
+        """``Intercept`` and every candidate term, in the data's own units and any `transform`.
+
+        A Cox model has no intercept. A multinomial one gives a frame with a column for each class.
+        """
         return self._fitted.surface.params()
 
     @cached_property
@@ -102,7 +104,7 @@ class Results(Questions, Decisions, Equations, Plots):
     @cached_property
     def path(self) -> Path:
         """The solutions at every λ."""
-        return Path(self._fitted.choice)
+        return Path(self._fitted.choice, self._fitted.surface)
 
     @property
     def model(self) -> MonomialModel:
@@ -141,8 +143,8 @@ class Results(Questions, Decisions, Equations, Plots):
 
     @cached_property
     def resid(self) -> pd.Series:
-        """The response less `fittedvalues`."""
-        return self._fitted.response - self.fittedvalues
+        """The response less `fittedvalues`. For a Cox model, the martingale residuals."""
+        return residuals(self._fitted)
 
     @cached_property
     def rsquared(self) -> float:
@@ -205,7 +207,7 @@ class Results(Questions, Decisions, Equations, Plots):
         new : DataFrame or mapping, optional
             Rows with the formula's columns, in the data's own units; by default the fitted rows.
         which : {"mean", "linear"}, default "mean"
-            The mean, or the linear predictor. They differ for binomial and Poisson fits.
+            The mean, or the linear predictor. For a Cox model the mean is the relative hazard.
         offset : str or array_like, optional
             An offset in place of the fit's. New rows need one if the fit's own was an array.
         extrapolate : bool, optional
@@ -215,8 +217,9 @@ class Results(Questions, Decisions, Equations, Plots):
 
         Returns
         -------
-        Series
-            On the index of ``new``, with NaN where a row lacks a value.
+        Series or DataFrame
+            On the index of ``new``, with NaN where a row lacks a value. A multinomial model gives
+            a column for each class.
         """
         return predict(self._fitted, new, which, offset, extrapolate)
 
@@ -227,10 +230,10 @@ class Results(Questions, Decisions, Equations, Plots):
 
         Returns
         -------
-        RegressionResultsWrapper or GLMResultsWrapper
-            Results of statsmodels, whose ``predict`` and ``get_prediction`` take a raw table. They
-            are in the data's units. If the terms are not strongly hierarchical, they are in centred
-            variables, named like ``center(x)``.
+        Results of statsmodels
+            Those of OLS, GLM, PHReg or MNLogit, whose predictions take a raw table. They are in the
+            data's units. If the terms are not strongly hierarchical, they are in centred variables,
+            named like ``center(x)``.
         """
         return self._refit({})
 

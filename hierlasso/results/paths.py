@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hierlasso.arrays import Floats
+from hierlasso.arrays import Floats, Ints
 from hierlasso.selection.choice import Choice
 from hierlasso.solver.interface import stack
+from hierlasso.surface.surface import Surface
 
 
 class Path:
@@ -16,7 +17,8 @@ class Path:
 
     __module__ = "hierlasso"  # The name that pickles record.
 
-    def __init__(self, choice: Choice) -> None:
+    def __init__(self, choice: Choice, surface: Surface | None = None) -> None:
+        self._surface = surface
         self._lambdas = choice.path.lambdas
         self._path, self._null_deviance = choice.path, choice.null_deviance
         self._design = choice.path.problem.datafit.design
@@ -45,10 +47,22 @@ class Path:
 
     @cached_property
     def params(self) -> pd.DataFrame:
-        """Coefficients in the data's units: a row per λ, and each term that is ever non-zero."""
-        terms, values, intercepts = self._design.in_data_units(*stack(self._path.solutions))
+        """Coefficients in the data's units: a row per λ, and each term that is ever non-zero.
+
+        For several classes the columns are pairs of a class and a term.
+        """
+        solutions = self._path.solutions
+        if not self._surface or self._surface.by_class is None:
+            return self._in_data_units(*stack(solutions))
+        terms = stack(solutions)[0]
+        tables = np.stack([solution.on(terms).centred for solution in solutions], axis=1)
+        frames = [self._in_data_units(terms, table[:, 1:], table[:, 0]) for table in tables]
+        return pd.concat(frames, axis=1, keys=self._surface.encoding.classes)
+
+    def _in_data_units(self, terms: Ints, thetas: Floats, intercepts: Floats) -> pd.DataFrame:
+        terms, values, intercepts = self._design.in_data_units(terms, thetas, intercepts)
         frame = self._frame(values, self._design.model.names(terms))
-        if self._design.intercept:
+        if self._surface.shows_intercept if self._surface else self._design.intercept:
             frame.insert(0, "Intercept", intercepts)
         return frame
 

@@ -168,7 +168,8 @@ class Plots:
         fitted = self._fitted
         rows, family = fitted.rows, fitted.family
         assert fitted.sample.used is not None
-        eta = fitted.surface.linear_predictor(rows)
+        own = fitted.surface.linear_predictor(rows)
+        eta = family.profiler(rows)(own)
         # The trials behind a proportion are one observation, and repeated rows are several.
         is_share = family.has_classes and not family.is_binary(rows.y)
         precisions = rows.weights if is_share else rows.weights / fitted.sample.counts
@@ -178,7 +179,9 @@ class Plots:
         across = f"fitted {scale.label(name)}" if scale else fitted.surface.label
         labels = across, kind if family.is_quadratic else "deviance residual"
         mean, positions = family.mean(eta), 1 + np.flatnonzero(fitted.sample.used)
-        return plot_residuals(mean, np.sign(rows.y - mean) * sizes, positions, labels, ax)
+        return plot_residuals(
+            family.mean(own), np.sign(rows.y - mean) * sizes, positions, labels, ax
+        )
 
     def plot_sensitivity(
         self,

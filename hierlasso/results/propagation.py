@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from hierlasso.errors import ArgumentError
 from hierlasso.fitted.fitted import Fitted
+from hierlasso.fitted.outcomes import ClassFitted
 from hierlasso.plots.distribution import plot_distribution
 from hierlasso.questions.importance import bad_inputs, marginals_of
 from hierlasso.selection.settings import is_number, read_level
@@ -47,7 +48,10 @@ class Propagation:
     def __reduce__(self) -> tuple[Any, ...]:
         from hierlasso.results.facade import Results
 
-        return methodcaller("propagate", self._inputs), (Results(self._fitted),)
+        owner: Any = Results(getattr(self._fitted, "whole", self._fitted))
+        if isinstance(self._fitted, ClassFitted):
+            owner = owner.outcome(self._fitted.whole.sample.encoding.classes[self._fitted.number])
+        return methodcaller("propagate", self._inputs), (owner,)
 
     def quantile(self, q: ArrayLike) -> Any:
         """Give the value that a share of the distribution lies below.

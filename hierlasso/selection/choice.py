@@ -98,7 +98,7 @@ def choose(
     datafit, workers = problems[0].datafit, Workers()
     null = null_deviance(datafit)
     validation = None if sample.validation is None else datafit.like(sample.validation)
-    score = partial(without_folds, datafit, options, sample.profile.size, null, validation)
+    score = partial(without_folds, datafit, options, sample.informative_size, null, validation)
     walked, has_folds = Paths(problems, lambdas, options, sample, len(splits)), bool(splits)
 
     def scored(paths: Paths, i: int) -> ScoredPath:

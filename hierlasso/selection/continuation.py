@@ -56,15 +56,15 @@ class Continuation:
 class EarlyStopping:
     """Tells from a path's own fit when it has clearly passed its best, without any test rows."""
 
-    def __init__(self, n_observations: float, is_gaussian: bool) -> None:
-        self._n, self._is_gaussian = n_observations, is_gaussian
+    def __init__(self, n_observations: float, has_dispersion: bool) -> None:
+        self._n, self._has_dispersion = n_observations, has_dispersion
         self._guesses: list[float] = []
         self._solutions: list[Solution] = []
 
     def guess(self, deviance: float, df: int) -> float:
         """A guess at the cross-validated deviance."""
         spare = max(1.0 - 1.15 * (df + 1) / self._n, 1e-3)  # Selected terms cost a little more.
-        return deviance / spare**2 if self._is_gaussian else deviance + 2.0 * df / spare
+        return deviance / spare**2 if self._has_dispersion else deviance + 2.0 * df / spare
 
     def guess_at(self, solution: Solution) -> float:
         """The same, for a solution."""

@@ -43,9 +43,13 @@ class Paths:
         n_folds: int,
     ) -> None:
         n, self._repeats = sample.profile.size, repeats(sample.given_folds)
-        self._problems, self._lambdas, self._options, self._n = problems, lambdas, options, n
+        self._problems, self._lambdas, self._options = problems, lambdas, options
+        self._n = sample.informative_size if options.family.has_dispersion else n
         p = len(problems[0].datafit.design.model)
-        is_costly = p >= _MANY_TERMS or (not options.family.is_quadratic and n * p >= _MANY_ENTRIES)
+        is_costly = p >= _MANY_TERMS or (
+            not options.family.is_quadratic
+            and n * p * (1 + 9 * options.family.is_coupled) >= _MANY_ENTRIES
+        )
         self._is_large = is_costly and options.method not in PAPER_METHODS
         path_work = np.inf if options.max_nodes else PATH_WORK / len(problems)
         fold_work = FOLDS_WORK / max(n_folds * len(problems), 1)
@@ -113,7 +117,7 @@ class Paths:
         return self._stopping(1.0).guess(float(datafit.deviances([full])[0]), full.df)
 
     def _stopping(self, share: float) -> EarlyStopping:
-        return EarlyStopping(share * self._n, self._options.family.is_quadratic)
+        return EarlyStopping(share * self._n, self._options.family.has_dispersion)
 
     def _limit(self, end: int | None, share: float) -> Callable[[Continuation], bool]:
         return self._stopping(share).goes_on if end is None else lambda walk: walk.done < end

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierlasso.arrays import Floats, Ints
+from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
 from hierlasso.datafits.by_rows import MOST_TERMS
 from hierlasso.datafits.datafit import NO_TERMS, Datafit
@@ -153,7 +153,7 @@ class Problem:
     def _objective(self, solution: Solution, deviance: float | None = None) -> float:
         deviance = self.datafit.deviances([solution])[0] if deviance is None else deviance
         ridge = self.penalty.ridge
-        squares = 0.0 if ridge is None else ridge[solution.terms] @ solution.theta**2
+        squares = 0.0 if ridge is None else ridge[solution.terms] @ solution.squares
         return float(0.5 * deviance + solution.penalty + 0.5 * squares)
 
     def _with_parents(self, solution: Solution) -> Solution:
@@ -163,9 +163,9 @@ class Problem:
         kept = self.by_node(solution)
         terms = self.hierarchy.with_ancestors(kept.terms)
         if self.penalty.nodes:
-            solution = solution._replace(sizes=_with_zeros(kept, terms))
+            solution = solution._replace(sizes=kept.on(terms).theta)
             terms = self.penalty.nodes.terms_of(terms)
-        return solution._replace(terms=terms, theta=_with_zeros(solution, terms))
+        return solution.on(terms)
 
     @cached_property
     def _least_objective(self) -> float:
@@ -173,17 +173,13 @@ class Problem:
         if self.rows is not None and self.datafit.family.is_quadratic:
             return unpenalised_bound(self.datafit, self.rows)
         model = self.datafit.design.model
-        if self.penalty.nodes is None or len(model) > MOST_TERMS:
-            return 0.0
-        # The levels of whole factors are aliased, and their contrasts are not.
-        free = self.datafit.solver(Hierarchy.on(model, None, None), "relaxed", np.zeros(1, np.int8))
-        return free.solve(np.zeros(len(model)), Budget()).lower_bound
-
-
-def _with_zeros(solution: Solution, terms: Ints) -> Floats:
-    theta = np.zeros(len(terms))
-    theta[np.searchsorted(terms, solution.terms)] = solution.theta
-    return theta
+        has_caps = self.penalty.nodes is not None or self.datafit.family.has_many_classes
+        # The levels of whole factors are aliased, as classes are, and their contrasts are not.
+        return (
+            self.datafit.least_misfit(np.arange(len(model)))
+            if has_caps and len(model) <= MOST_TERMS
+            else 0.0
+        )
 
 
 def _unrefuted(bound: float, objective: float) -> float:

@@ -140,12 +140,11 @@ def _laplace(
     """Iterate on the working response, from the linear predictor of a fit with df terms."""
     rows, family, n = sample.rows, sample.encoding.family, sample.profile.size
     assert rows is not None
-    scores = rows.weights**2 / sample.counts * family.score(rows.y, eta) ** 2
-    expected = rows.weights @ family.information(eta) * max(1.0 - (df + 1) / n, 0.1)
-    dispersion = 1.0 if family.is_binary(rows.y) else max(float(scores.sum() / expected), 1.0)
+    spare = 1.0 if family.is_binary(rows.y) or family.is_coupled else max(1.0 - (df + 1) / n, 0.1)
+    dispersion = family.at_least(family.dispersion(rows, eta, sample.counts) / spare)
     for _ in range(_ROUNDS):
-        weights = family.information(eta).clip(1e-10)
-        y = eta + family.score(rows.y, eta) / weights
+        step, weights = family.working(rows, eta)
+        y = eta + step
         moments = Moments.of(design, replace(rows, y=y, weights=rows.weights * weights), terms)
         found = Ridge(moments, design.intercept, n, dispersion, spreads).posterior(terms)
         intercept = np.array([found.intercept])
@@ -153,4 +152,16 @@ def _laplace(
         eta = eta + step.clip(-3.0, 3.0)
         if np.average(step**2, weights=rows.weights * weights) < 0.1 * found.level_variance:
             break
-    return found
+    if family.has_dispersion:  # A typical observation need not have the weight 1.
+        found = replace(found, noise=found.noise * n / sample.profile.weight)
+    return found.relative() if family.has_times else found
+
+
+def posterior_under(ridge: Floats, design: Design, working: Rows, solution: Solution) -> Posterior:
+    """Laplace's approximation about a solution, given prior precisions and working weights."""
+    terms = np.arange(len(design.model))
+    moments, theta = Moments.of(design, working, terms), solution.on(terms).theta
+    factor = np.linalg.cholesky(moments.scatter[:-1, :-1] + np.diag(ridge + 1e-10 * moments.weight))
+    center, root = moments.mean[:-1], np.tril(np.linalg.inv(factor))
+    level = float(solution.intercept + theta @ center)
+    return Posterior(terms, theta, root, center, level, 1.0 / moments.weight, 0.0, 1.0, 1e6)

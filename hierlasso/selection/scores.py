@@ -15,7 +15,9 @@ def to_score(datafit: Datafit, solutions: Sequence[Solution], score: str) -> Seq
     if score == "penalized":
         return solutions
     supports = {solution.terms.tobytes(): solution.terms for solution in solutions}
-    refits = {key: datafit.refit(terms)._replace(df=len(terms)) for key, terms in supports.items()}
+    refits = {key: datafit.refit(terms) for key, terms in supports.items()}
+    if not datafit.family.has_many_classes:
+        refits = {key: refit._replace(df=len(supports[key])) for key, refit in refits.items()}
     return [refits[solution.terms.tobytes()] for solution in solutions]
 
 
@@ -48,7 +50,7 @@ def without_folds(
         return validation.deviances(fits) / validation.weight
     misfit = datafit.deviances(fits)
     k = np.array([fit.df for fit in fits]) + datafit.design.intercept
-    if options.family.is_quadratic:  # Minus twice the log-likelihood, at the best variance.
+    if options.family.has_dispersion:  # Minus twice the log-likelihood, at the best variance.
         misfit = n * (np.log(2 * np.pi * np.maximum(misfit, 1e-13 * null or 1e-300) / n) + 1)
     spare = n - k - (options.select == "aicc")
     price = 2 * k * n / np.maximum(spare, 1) if options.select == "aicc" else k * np.log(n)

@@ -47,10 +47,16 @@ class Lesson:
     @classmethod
     def of(cls, fitted: Fitted) -> "Lesson":
         """Ask the teacher near its rows, or else within their domain."""
+        fitted.surface.require_one()
+        if fitted.family.has_times:  # Its baseline depends on the rows.
+            fitted.require_rows()
         surface, sample, known = fitted.surface, fitted.sample, fitted.coverage.known_uncertainty
         random, encoding = np.random.default_rng([fitted.options.seed, 0x51]), surface.encoding
         if sample.rows and sample.observed:
             real = replace(sample.rows, y=fitted.response).take(sample.observed.places)
+            if fitted.family.has_times:  # With the baseline as an offset, the rows stand alone.
+                eta = surface.linear_predictor(real)
+                real = replace(real, offset=real.offset + fitted.family.profiler(real)(eta) - eta)
             points, parents = near_rows(sample.observed, encoding, random)
             columns = {
                 name: _joined(points[name], column)
@@ -69,7 +75,7 @@ class Lesson:
         noise, doubt = 0.0, 0.0
         if known:
             per_row = (
-                sample.profile.size / sample.profile.weight if not family.is_quadratic else 1.0
+                sample.profile.size / sample.profile.weight if not family.has_dispersion else 1.0
             )
             noise = known.posterior.noise * np.average(slopes, weights=weights) * per_row
             doubt = information[:_CHECKED] @ (slopes * known.moments(some)[1]) / weights.sum()

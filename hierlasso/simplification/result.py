@@ -68,6 +68,7 @@ def _imitating(short: Fitted, frontier: Frontier) -> Fitted:
     )
     columns = np.vstack([np.ones(POINTS), short.design.columns(points, every)])
     intercept, *theta = np.linalg.lstsq(columns.T, fitted)[0]
+    intercept *= not short.family.has_times  # Hazards stay relative to the average row's.
     solution, noise = Solution(every, np.array(theta), float(intercept), len(every)), 0.0
     # The mean of a logarithm lies below the logarithm of the mean.
     for _ in range(4 if scale else 1):
@@ -125,7 +126,10 @@ def _sample(fitted: Fitted, frontier: Frontier) -> Sample:
             if is_part
             else old
         )
-        rows = rows.take(places)
+        assert old.rows is not None
+        rows = replace(
+            rows.take(places), offset=old.rows.offset
+        )  # The lesson's has any baseline too.
     else:
         places, rows = np.tile(np.arange(POINTS), 2), _like_the_data(fitted, lesson, rows, scale)
         old = replace(
@@ -170,10 +174,14 @@ def _formula(
     parts = [spell(term) for term in sorted(terms, key=lambda term: (len(term), term))] or ["1"]
     if encoding.offset and encoding.offset.expression.columns != (OFFSET,):
         parts.append(f"offset({encoding.offset.name})")
+    parts += [
+        f"strata({source.name})"
+        for source in (encoding.survival.strata if encoding.survival else ())
+    ]
     is_table = encoding.family.has_classes and re.match(
         r"\s*cbind\((`[^`]*`|[^`~])*", sample.formula or ""
     )
-    response = is_table[0].strip() if is_table else encoding.transform.label(encoding.response.name)
+    response = is_table[0].strip() if is_table else encoding.transform.label(encoding.label)
     return f"{response} ~ {' + '.join(parts)}"
 
 
@@ -194,7 +202,13 @@ def _like_the_data(fitted: Fitted, lesson: Lesson, points: Rows, scale: Transfor
     known, rows = fitted.coverage.uncertainty.posterior, Rows.join([points, points])
     if not fitted.family.is_quadratic:
         weight = known.noise / known.level_variance / (2.0 * lesson.information.sum())
-        return replace(rows, weights=np.full(len(rows), weight))
+        rows = replace(rows, weights=np.full(len(rows), weight))
+        if not fitted.family.has_dispersion:
+            return rows
+        # Any scatter will do, if the weights leave the information as it was.
+        rows = replace(rows, y=rows.y * np.repeat([0.5, 1.5], len(points)))
+        scatter = fitted.family.dispersion(rows, np.log(np.tile(points.y, 2)), rows.weights)
+        return replace(rows, weights=rows.weights * scatter / known.noise)
     variance = lesson.noise / (np.mean(lesson.rows.y**2) if scale else 1.0)
     y = (
         rows.y
@@ -214,6 +228,10 @@ def _as_if_on_rows(short: Fitted, fitted: Fitted, frontier: Frontier) -> Fitted:
     review = review._replace(
         rsquared=estimate, refit_rsquared=estimate, lack_of_fit=None, caveats=[]
     )
+    if fitted.family.has_dispersion and not fitted.family.is_quadratic and review.posterior:
+        posterior = replace(review.posterior, noise=fitted.coverage.uncertainty.posterior.noise)
+        review = review._replace(posterior=posterior)
+    review = review._replace(dispersion=np.nan)
     points, real = short.sample.profile, fitted.sample.profile
     profile = replace(points, n_rows=real.n_rows, counted=real.counted)
     if real.counted:

@@ -39,7 +39,9 @@ def variables_of(surface: Surface, columns: Mapping[str, Any], n_points: int) ->
             predictors[source.name] = own
         else:
             for name, style in zip(source.expression.columns, source.styles, strict=True):
-                plain = Source(Expression.of_column(name), (style,))
+                plain = Source(
+                    Expression.of_column(name), (style,), fills=(source.stand_ins.get(name),)
+                )
                 predictors.setdefault(plain.name, Predictor(plain, [plain.name]))
     found = []
     for predictor in predictors.values():

@@ -17,7 +17,8 @@ from hierlasso.arrays import Floats, Ints
 from hierlasso.compiled.jit import kernel
 from hierlasso.families import row_conjugate
 from hierlasso.model.diagram import STRONG, WEAK, Diagram
-from hierlasso.solver.linear import combine_rows, dot, dot_rows, invert_diagonal
+from hierlasso.solver.linear import combine_rows, dot, invert_diagonal
+from hierlasso.solver.rows import correlate, curve, loss_at
 from hierlasso.solver.state import Face, Likelihood, Quadratic
 
 _GOOD_ENOUGH = 1e-9  # A bound this close to the dual value, relatively, is not worth improving.
@@ -91,10 +92,17 @@ def bound_likelihood(
     proof: Proof,
     likelihood: Likelihood,
 ) -> float:
-    """A bound below a node of a likelihood, from the residuals in ``likelihood.dual``."""
-    p, n = likelihood.columns.shape
-    dual, fit, most_variance = _dual_value(likelihood, proof.rounding)
-    dot_rows(likelihood.columns, likelihood.dual, p, n, proof.gradient)
+    """A bound below a node of a likelihood, from the residuals in ``likelihood.dual``.
+
+    To cancel the slope of the curved terms, the dual point moves by the Hessian times a change of η
+    that is nowhere above a half. Over such a move the conjugate's curvature at most doubles.
+    """
+    p, n = len(likelihood.columns), len(likelihood.y)
+    if likelihood.is_coupled:
+        dual, fit, most_variance = _own_dual_value(likelihood, face.point[p:], proof.rounding)
+    else:
+        dual, fit, most_variance = _dual_value(likelihood, proof.rounding)
+    correlate(likelihood, likelihood.dual, p, proof.gradient)
     for j in range(p):  # A ridge is one more row of least squares, with this residual.
         pull = likelihood.ridge[j] * face.point[p + j]
         proof.gradient[j] -= pull
@@ -109,13 +117,16 @@ def bound_likelihood(
         apart += (residual - likelihood.residual[i]) ** 2 / weight
         lightest = min(lightest, weight)
     noise = proof.rounding * math.sqrt(squares)
+    if likelihood.is_coupled:  # A score is a difference of sums, and a mean moves with its set's.
+        noise += proof.rounding * fit
+        lightest /= 4.0
     slope = _least_slope(diagram, quadratic, face, flow, proof, 0.25 * noise)
     slope = noise + max(slope, abs(total) / math.sqrt(mass) if likelihood.intercept else 0.0)
 
     best = 0.0
     for choice in range(len(proof.curved)):
         curved = proof.curved[choice]
-        spread = _spread(likelihood, proof, curved, math.sqrt(mass))
+        spread = _spread(likelihood, proof, curved, math.sqrt(mass), most_variance)
         shift = slope * spread
         if not shift * spread <= 0.5 * math.sqrt(lightest):
             continue  # Moving the dual point that far could make a mean impossible.
@@ -207,7 +218,7 @@ def _dual_value(likelihood: Likelihood, rounding: float) -> tuple[float, float, 
     value = blur = squares = most = 0.0
     for i in range(len(likelihood.y)):
         weight, offset = likelihood.weights[i], likelihood.offset[i]
-        row = likelihood.y[i], likelihood.dual[i] / weight
+        row = likelihood.y[i], likelihood.dual[i] / weight, likelihood.shape
         residual, part, link, variance = row_conjugate(likelihood.family, row)
         value += weight * (part - residual * offset)
         blur += weight * (abs(part) + abs(residual) * (1.0 + abs(link) + abs(offset)))
@@ -218,14 +229,39 @@ def _dual_value(likelihood: Likelihood, rounding: float) -> tuple[float, float, 
 
 
 @kernel
-def _spread(likelihood: Likelihood, proof: Proof, curved: Ints, root_of_mass: float) -> float:
+def _own_dual_value(
+    likelihood: Likelihood, theta: Floats, rounding: float
+) -> tuple[float, float, float]:
+    """The same for a coupled family, whose dual point is the score r at η. Its value is L + r'η."""
+    value = loss_at(likelihood, theta, 0.0)
+    blur, squares, most = abs(value), 0.0, 0.0
+    for i in range(len(likelihood.y)):
+        eta, variance, weight = likelihood.eta[i], likelihood.variance[i], likelihood.weights[i]
+        likelihood.dual[i] = likelihood.residual[i]
+        value += likelihood.dual[i] * eta
+        blur += (variance + weight * likelihood.y[i]) * (
+            20.0 + abs(eta) + abs(likelihood.offset[i])
+        )
+        squares += variance * eta**2 + variance**2 / weight
+        most = max(most, variance / weight)
+    return value - rounding * blur, math.sqrt(squares), most
+
+
+@kernel
+def _spread(
+    likelihood: Likelihood, proof: Proof, curved: Ints, root_of_mass: float, most_variance: float
+) -> float:
     """`Proof.spread` for the curved terms and the intercept, at the dual point's variances."""
     p, n = likelihood.columns.shape
     hessian, weighted, k = proof.hessian, likelihood.weighted, 0
     for j in range(p + likelihood.intercept):
         if j < p and not curved[j]:
             continue
-        if j < p:
+        if likelihood.is_coupled:
+            curve(likelihood, j, 0.0)
+            for i in range(len(weighted)):
+                weighted[i] /= proof.length[j]
+        elif j < p:
             for i in range(n):
                 weighted[i] = likelihood.spare[i] * likelihood.columns[j, i] / proof.length[j]
         else:
@@ -234,7 +270,9 @@ def _spread(likelihood: Likelihood, proof: Proof, curved: Ints, root_of_mass: fl
         place = 0
         for other in range(min(j + 1, p)):
             if curved[other]:
-                hessian[k, place] = dot(weighted, likelihood.columns[other], n)
+                hessian[k, place] = dot(
+                    weighted[likelihood.first[other] :], likelihood.columns[other], n
+                )
                 hessian[k, place] /= proof.length[other]
                 place += 1
         if j == p:
@@ -244,6 +282,7 @@ def _spread(likelihood: Likelihood, proof: Proof, curved: Ints, root_of_mass: fl
         k += 1
     for j in range(k):
         hessian[j, j] *= 1.0 - k * proof.rounding
+        hessian[j, j] -= likelihood.is_coupled * k * proof.rounding * most_variance
     if not invert_diagonal(hessian, k):
         return math.inf
     spread = 0.0

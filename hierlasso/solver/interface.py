@@ -1,7 +1,7 @@
 """What every solver takes and returns."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -62,6 +62,7 @@ class Solution(NamedTuple):
     finished: bool = False  # Whether the search ended by itself, and not by its budget.
     sizes: Floats | None = None  # With whole factors, each kept node's θ or magnitude.
     inner: "Solution | None" = None  # The same on the solver's own columns, if they are others.
+    by_class: Any = None  # For several classes, each one's intercept and θ. θ is then their range.
     cancels: bool = False  # Whether huge coefficients cancel, so that rounding blurs the objective.
 
     @property
@@ -73,6 +74,27 @@ class Solution(NamedTuple):
         """Whether the lower bound meets the objective. The second part covers perfect fits."""
         apart = abs(self.objective - self.lower_bound)
         return bool(apart <= 1e-6 * self.objective + 1e-12 * null_deviance)
+
+    @property
+    def centred(self) -> Any:
+        """``by_class`` with a sum of 0 over the classes, which changes no probability."""
+        return None if self.by_class is None else self.by_class - self.by_class.mean(axis=0)
+
+    @property
+    def squares(self) -> Floats:
+        """For each term, the sum of its squared coefficients."""
+        return (
+            self.theta**2 if self.by_class is None else np.square(self.by_class[:, 1:]).sum(axis=0)
+        )
+
+    def on(self, terms: Ints) -> "Solution":
+        """The same with some more terms, whose coefficients are 0."""
+        theta, places, table = np.zeros(len(terms)), np.searchsorted(terms, self.terms), None
+        theta[places] = self.theta
+        if self.by_class is not None:
+            table = np.zeros((len(self.by_class), 1 + len(terms)))
+            table[:, np.append(0, 1 + places)] = self.by_class
+        return self._replace(terms=terms, theta=theta, by_class=table)
 
     def as_point(self, p: int) -> Floats:
         """The magnitudes of all p terms, their coefficients, and the intercept."""

@@ -13,7 +13,6 @@ import math
 
 from hierlasso.arrays import Floats
 from hierlasso.compiled.jit import kernel
-from hierlasso.families import row_loss
 from hierlasso.solver.active_set import descend
 from hierlasso.solver.basis import rebuild
 from hierlasso.solver.linear import (
@@ -25,6 +24,7 @@ from hierlasso.solver.linear import (
     dot_rows,
     fill,
 )
+from hierlasso.solver.rows import correlate, curve, loss_at
 from hierlasso.solver.state import Likelihood, Quadratic, Scratch, Workspace
 
 _FIRST_DAMPING, _DAMPING_STEP = 1e-4, 10.0
@@ -56,6 +56,13 @@ def descend_likelihood(
             renew, last_promise = True, math.inf
             continue
         arrived = abs(promise) <= goal
+        if arrived and not damping and likelihood.is_coupled:
+            # Its dual point is its own gradient, which a proof needs to the last digits.
+            is_exact = abs(promise) <= 1e-7 * goal or abs(promise) > 0.3 * abs(last_promise)
+            if likelihood.slack[0] or is_exact:
+                return reached, converged
+            value, last_promise, renew = reached, promise, False
+            continue
         if arrived and not damping and (_predict_residuals(likelihood) or renew):
             return reached, converged
         # Where no proof is wanted, it is enough that the next step would promise too little.
@@ -124,6 +131,7 @@ def _blur(likelihood: Likelihood) -> float:
     total = 0.0
     for i in range(len(likelihood.y)):
         size = 1.0 + abs(likelihood.base[i]) + abs(likelihood.offset[i])
+        total += likelihood.is_coupled * likelihood.variance[i] * (size + 20.0)
         total += abs(likelihood.dual[i]) * size
         total += likelihood.weights[i] * abs(likelihood.saturated[i])
     return 1e-14 * total
@@ -171,20 +179,36 @@ def _evaluate(likelihood: Likelihood, quadratic: Quadratic, x: Floats, scratch: 
 @kernel
 def _loss(likelihood: Likelihood, x: Floats, scratch: Scratch) -> float:
     p, n = likelihood.columns.shape
-    combine_rows(likelihood.columns, x[p:], p, n, likelihood.eta)
-    loss = 0.0
-    for i in range(n):
-        likelihood.eta[i] += x[2 * p]
-        eta, weight = likelihood.eta[i] + likelihood.offset[i], likelihood.weights[i]
-        row = likelihood.y[i], eta, likelihood.saturated[i]
-        own, residual, variance = row_loss(likelihood.family, row)
-        loss += weight * own
-        likelihood.residual[i] = weight * residual
-        likelihood.variance[i] = weight * max(variance, 1e-30)
+    loss = loss_at(likelihood, x[p:], x[2 * p])
     for j in range(p):
         loss += 0.5 * likelihood.ridge[j] * x[p + j] ** 2
-    scratch.work[0] += n * (2.0 * p + 200.0)
+    scratch.work[0] += 2.0 * n * p + 200.0 * len(likelihood.y)
     return loss
+
+
+@kernel
+def _fill_gram(likelihood: Likelihood, gram: Floats, damping: float) -> None:
+    """The lower triangle of the Hessian by θ."""
+    columns, tile = likelihood.columns, likelihood.tile
+    p, n = columns.shape
+    for j in range(p):
+        fill(gram[j], p, 0.0)
+    if likelihood.is_coupled:
+        for j in range(p):
+            if likelihood.first[j] >= 0:
+                curve(likelihood, j, damping)
+                correlate(likelihood, likelihood.weighted, j + 1, gram[j])
+        return
+    for i in range(n):
+        likelihood.curvature[i] = likelihood.variance[i] + damping * likelihood.weights[i]
+        likelihood.spare[i] = math.sqrt(likelihood.curvature[i])
+    for start in range(0, n, tile.shape[1]):  # A block of rows at a time stays in the cache.
+        size, roots = min(tile.shape[1], n - start), likelihood.spare[start:]
+        for j in range(p):
+            column = columns[j, start:]
+            for i in range(size):
+                tile[j, i] = roots[i] * column[i]
+        add_products(tile, size, gram)
 
 
 @kernel
@@ -194,19 +218,7 @@ def _update_hessian(
     """Set G to the Hessian in θ, with the intercept profiled out. Damping adds to each variance."""
     columns, center, gram = likelihood.columns, likelihood.center, quadratic.gram
     p, n = columns.shape
-    for i in range(n):
-        likelihood.curvature[i] = likelihood.variance[i] + damping * likelihood.weights[i]
-        likelihood.spare[i] = math.sqrt(likelihood.curvature[i])
-    for j in range(p):
-        fill(gram[j], p, 0.0)
-    tile = likelihood.tile
-    for start in range(0, n, tile.shape[1]):  # A block of rows at a time stays in the cache.
-        size, roots = min(tile.shape[1], n - start), likelihood.spare[start:]
-        for j in range(p):
-            column = columns[j, start:]
-            for i in range(size):
-                tile[j, i] = roots[i] * column[i]
-        add_products(tile, size, gram)
+    _fill_gram(likelihood, gram, damping)
     for j in range(p):
         for i in range(j):
             gram[i, j] = gram[j, i]
@@ -231,8 +243,8 @@ def _update_hessian(
 def _update_gradient(likelihood: Likelihood, quadratic: Quadratic) -> None:
     """Set c so that the quadratic has the likelihood's gradient at the iterate."""
     gradient = likelihood.gradient
-    p, n = likelihood.columns.shape
-    dot_rows(likelihood.columns, likelihood.residual, p, n, gradient)
+    p, n = len(likelihood.columns), len(likelihood.y)
+    correlate(likelihood, likelihood.residual, p, gradient)
     gradient[p] = 0.0
     for i in range(n):
         gradient[p] += likelihood.residual[i]

@@ -4,12 +4,13 @@ A *point* is one vector: the p magnitudes ``u``, the p coefficients ``θ``, then
 Its first 2p entries are the *variables*, so variable j is ``u[j]`` and p + j is ``θ[j]``.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hierlasso.arrays import Floats, Ints
-from hierlasso.families import COMPILED, Family
+from hierlasso.families import Family, place_of
+from hierlasso.families.coupled import Coupled, Coupling
 from hierlasso.model.diagram import Diagram
 
 # What holds a magnitude, when it is not free and does not copy another term's.
@@ -90,9 +91,13 @@ class Store(NamedTuple):
 class Likelihood(NamedTuple):
     """The data of a generalised linear model, and the working space to fit it."""
 
-    family: int  # Its place in `COMPILED`.
+    family: int  # See `place_of`.
+    shape: float
+    is_coupled: bool
     intercept: bool
-    columns: Floats  # A row per term.
+    coupling: Coupling
+    first: Ints  # Per term: the row at which its column starts, or −1 if it has none.
+    columns: Floats  # A row per term. Only in a coupled family may it be shorter than y.
     y: Floats
     weights: Floats
     offset: Floats
@@ -149,21 +154,15 @@ def new_store(face: Face, n_slots: int, basis_entries: int) -> Store:
 
 
 def new_likelihood(
-    family: Family,
-    intercept: bool,
-    columns: Floats,
-    y: Floats,
-    weights: Floats,
-    offset: Floats,
-    ridge: Floats,
+    family: Family, intercept: bool, columns: Floats, first: Ints, rows: Any, ridge: Floats
 ) -> Likelihood:
     """Bundle writable, C-ordered data with its working space."""
-    p, n = columns.shape
-    place = COMPILED.index(type(family))
-    data = [
-        np.require(array, np.float64, ["C", "W"]) for array in (columns, y, weights, offset, ridge)
-    ]
+    p, n = len(columns), len(rows.y)
+    coupling = family.coupling(rows) if isinstance(family, Coupled) else Coupling.none()
+    kind = place_of(family), float(family.shape), family.is_coupled, intercept, coupling
+    arrays = columns, rows.y, rows.weights, rows.offset, ridge, family.saturated(rows.y)
+    data = [np.require(array, np.float64, ["C", "W"]) for array in arrays]
     iterate = np.zeros(2 * p + 1), np.zeros(5 * p + 2, np.int32)
     space = (*iterate, *np.zeros((2, p + 1)), *np.zeros((8, n)), np.zeros(2, int))
     extra = np.full(p + 2, np.nan), np.zeros((p + -p % 3, min(n, 264))), np.zeros(1)
-    return Likelihood._make((place, intercept, *data, family.saturated(y), *space, *extra))
+    return Likelihood._make((*kind, first.astype(np.int64), *data, *space, *extra))

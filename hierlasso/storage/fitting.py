@@ -81,12 +81,14 @@ def read_design(fields: Fields, encoding: Encoding) -> Design:
 def write_learning(specification: Specification) -> Plain:
     """The plain form of what the terms came with."""
     posterior, basis, repairs = specification.posterior, specification.basis, specification.repairs
-    return posterior and {
-        "posterior": posterior.write(),
+    if not specification.is_adaptive:
+        return None
+    return {
+        "posterior": posterior and posterior.write(),
         "basis": basis and basis.write(),
         "limits": np.array(specification.limits),
         "repairs": repairs and repairs._asdict(),
-        "df": specification.df,
+        "df": to_plain(specification.df),
         "left_out": to_plain(specification.left_out),
         "doubts": list(specification.doubts),
     }
@@ -105,7 +107,9 @@ def read_learning(fields: Fields, specification: Specification, n: int) -> Speci
         repairs = Repairs(places, fields.part("repairs").floats("values", len(places)))
     return replace(
         specification,
-        posterior=Posterior.read(fields.part("posterior"), len(model)),
+        posterior=Posterior.read(fields.part("posterior"), len(model))
+        if fields.has("posterior")
+        else None,
         basis=Basis.read(fields.part("basis"), model) if fields.has("basis") else None,
         limits=(low, high),
         repairs=repairs,
@@ -137,7 +141,7 @@ def read_options(fields: Fields) -> Options:
         seed=fields.count("seed", np.inf),
         standardize=fields.word("standardize", "terms", "variables", "none"),
         max_nodes=fields.count("max_nodes") if fields.has("max_nodes") else None,
-        missing=fields.word("missing", "drop", "raise"),
+        missing=fields.word("missing", "drop", "raise", "keep"),
         family=FAMILIES[fields.word("family", *FAMILIES)],
         n_jobs=fields.value("n_jobs", int | None),
         progress=fields.value("progress", bool | None),
@@ -159,7 +163,9 @@ def write_solutions(solutions: Sequence[Solution]) -> Plain:
     """The plain form of some solutions. Their terms and coefficients lie end to end."""
     kinds = dict.fromkeys(_MEASURES, float) | {"df": int, "nodes": int, "finished": bool}
     sizes = [solution.sizes for solution in solutions if solution.sizes is not None]
+    tables = [solution.by_class for solution in solutions if solution.by_class is not None]
     return {
+        "by_class": np.hstack(tables) if tables else None,
         "sizes": np.array([len(solution.terms) for solution in solutions], np.int64),
         "terms": np.concatenate([solution.terms for solution in solutions]).astype(np.int64),
         "theta": np.concatenate([solution.theta for solution in solutions]),
@@ -177,6 +183,11 @@ def read_solutions(fields: Fields, n: int, p: int, nodes: Nodes | None = None) -
     kinds = dict.fromkeys(_MEASURES, "f") | {"df": "i", "nodes": "i", "finished": "b"}
     columns = {name: fields.array(name, kind, n).tolist() for name, kind in kinds.items()}
     sizes: Sequence[Floats | None] = [None] * n
+    tables = sizes
+    if fields.has("by_class"):
+        tables = np.hsplit(
+            fields.floats("by_class", None, ends[-1] + n), ends[:-1] + np.arange(1, n)
+        )
     if nodes:
         ends = np.cumsum([len(np.unique(nodes.of_term[part])) for part in terms])
         sizes = np.split(fields.floats("magnitudes", ends[-1]), ends[:-1])
@@ -185,6 +196,7 @@ def read_solutions(fields: Fields, n: int, p: int, nodes: Nodes | None = None) -
             terms[i],
             thetas[i],
             sizes=sizes[i],
+            by_class=tables[i],
             **{name: column[i] for name, column in columns.items()},
         )
         for i in range(n)

@@ -14,6 +14,7 @@ from hierlasso.datafits.by_moments import MomentDatafit
 from hierlasso.datafits.by_rows import RowDatafit
 from hierlasso.datafits.datafit import Datafit
 from hierlasso.datafits.moments import Moments
+from hierlasso.datafits.opening import kind_for
 from hierlasso.design.working import Design
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.plain import Fields, Plain, require, to_plain
@@ -69,7 +70,7 @@ def read_datafit(fields: Fields, sample: Sample, design: Design) -> Datafit:
     """The datafit, given the sample that the selection saw."""
     family, p = sample.encoding.family, len(design.model)
     if fields.has("lengths") and sample.rows is not None:
-        return RowDatafit(design, sample.rows, family, fields.floats("lengths", p))
+        return kind_for(family)(design, sample.rows, family, fields.floats("lengths", p))
     require(family.is_quadratic, "lengths")
     mean, scatter = fields.floats("mean", p + 1), fields.floats("scatter", p + 1, p + 1)
     moments = Moments(sample.profile.weight, mean, scatter)
@@ -111,14 +112,19 @@ def read_column(fields: Fields, n: int) -> Any:
 
 
 def _write_rows(rows: Rows | None) -> Plain:
-    return None if rows is None else {name: np.array(v) for name, v in vars(rows).items()}
+    return None if rows is None else {name: np.array(v) for name, v in rows.arrays().items()}
 
 
 def _read_rows(fields: Fields, k: int, n: int | None) -> Rows:
     variables = fields.floats("variables", k, n)
     n = variables.shape[1]
     weights = fields.floats("weights", n, positive=True)
-    return Rows(variables, fields.floats("y", n), weights, fields.floats("offset", n))
+    times = fields.floats("times", 3, n) if fields.has("times") else None
+    require(
+        times is None or ((times[0] < times[1]) & (times[2] >= 0) & (times[2] < 2**31)).all(),
+        "times",
+    )
+    return Rows(variables, fields.floats("y", n), weights, fields.floats("offset", n), times)
 
 
 def _read_fold(fields: Fields, n: int) -> Fold:

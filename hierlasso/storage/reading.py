@@ -1,6 +1,7 @@
 """How a fit reads tables, as plain data: its expressions, levels and ranges."""
 
 from collections.abc import Mapping
+from dataclasses import asdict, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,9 +14,11 @@ from hierlasso.data.predictors import Predictor
 from hierlasso.data.rowwise import value_on
 from hierlasso.data.sources import Source
 from hierlasso.data.spans import Span
+from hierlasso.data.survival import Survival
 from hierlasso.data.transforms import NONE, TRANSFORMS
 from hierlasso.errors import DataError, FormulaError, listing
 from hierlasso.families import FAMILIES
+from hierlasso.families.base import Family
 from hierlasso.formula.expressions import Expression, slots_in
 from hierlasso.formula.safety import SAFE_MODULES, unknown_functions
 from hierlasso.plain import Fields, Plain, foreign_in, require, to_plain
@@ -33,6 +36,13 @@ def write_encoding(encoding: Encoding, for_file: bool) -> Plain:
 
     return {
         "family": encoding.family.name,
+        "family_fields": to_plain(asdict(encoding.family)),
+        "survival": encoding.survival
+        and {
+            "times": list(map(source, encoding.survival.times)),
+            "strata": list(map(source, encoding.survival.strata)),
+            "levels": to_plain(encoding.survival.levels),
+        },
         "response": source(encoding.response),
         "transform": encoding.transform.name,
         "classes": to_plain(encoding.classes),
@@ -57,7 +67,10 @@ def read_encoding(fields: Fields, functions: Functions) -> Encoding:
         for name in ("weights", "offset")
     )
     encoding = Encoding(
-        family=FAMILIES[fields.word("family", *FAMILIES)],
+        family=_read_family(fields),
+        survival=_read_survival(fields.part("survival"), functions)
+        if fields.has("survival")
+        else None,
         response=_read_source(fields.part("response"), functions),
         classes=fields.value("classes", list | None),
         predictors=[_read_predictor(part, functions) for part in fields.parts("predictors")],
@@ -70,8 +83,29 @@ def read_encoding(fields: Fields, functions: Functions) -> Encoding:
     )
     columns = {column for p in encoding.predictors for column in p.source.expression.columns}
     require(columns == encoding.spans.keys(), "spans")
-    require(encoding.classes is None or len(encoding.classes) == 2, "classes")
+    family = encoding.family
+    require(len(encoding.classes or (0, 1)) == getattr(family, "n_classes", 2), "classes")
+    require(family.has_times == bool(encoding.survival) and family.shape is not None, "family")
     return encoding
+
+
+def _read_family(fields: Fields) -> Family:
+    family = FAMILIES[fields.word("family", *FAMILIES)]
+    return (
+        replace(family, **fields.value("family_fields", dict))
+        if fields.has("family_fields")
+        else family
+    )
+
+
+def _read_survival(fields: Fields, functions: Functions) -> Survival:
+    times, strata = (
+        [_read_source(part, functions) for part in fields.parts(name)]
+        for name in ("times", "strata")
+    )
+    levels = fields.value("levels", list)
+    require(len(times) in (1, 2) and len(levels) == len(strata), "survival")
+    return Survival(times, strata, levels)
 
 
 def needed_functions(encoding: Encoding) -> list[str]:
@@ -118,6 +152,7 @@ def _write_source(source: Source, for_file: bool) -> Plain:
         "modules": to_plain(source.modules),
         "state": to_plain(source.state),
         "words": list(source.words),
+        "fills": to_plain(list(source.fills)),
         "orders": to_plain(dict(source.orders)),
     }
 
@@ -141,7 +176,9 @@ def _read_source(fields: Fields, functions: Functions) -> Source:
         borrowed |= _nested({name: functions[name] for name in needed})
     state, words = fields.value("state", dict), tuple(fields.texts("words"))
     expression = Expression(code, columns)
-    return Source(expression, styles, borrowed, modules, state, words, tuple(orders.items()))
+    fills = tuple(fields.value("fills", list)) if fields.has("fills") else ()
+    require(len(fills) in (0, len(columns)), "fills")
+    return Source(expression, styles, borrowed, modules, state, words, tuple(orders.items()), fills)
 
 
 def _nested(dotted: Functions) -> dict[str, Any]:

@@ -28,6 +28,9 @@ def write_review(review: Review) -> Plain:
         "aliases": review.aliases and [_by_field(alias) for alias in review.aliases],
         "lack_of_fit": review.lack_of_fit and np.array(review.lack_of_fit),
         "posterior": review.posterior and review.posterior.write(),
+        "dispersion": to_plain(review.dispersion),
+        "baselines": [{"steps": steps} for steps in review.baselines],
+        "class_posteriors": [posterior.write() for posterior in review.class_posteriors],
     }
 
 
@@ -52,6 +55,18 @@ def read_review(fields: Fields, p: int, nodes: Nodes | None, encoding: Encoding)
         review = review._replace(lack_of_fit=LackOfFit(*fields.floats("lack_of_fit", 4).tolist()))
     if fields.has("posterior"):
         review = review._replace(posterior=Posterior.read(fields.part("posterior"), p))
+    if fields.has("dispersion"):
+        review = review._replace(
+            dispersion=fields.number("dispersion"),
+            baselines=tuple(part.floats("steps", 3, None) for part in fields.parts("baselines")),
+            class_posteriors=tuple(
+                Posterior.read(part, p) for part in fields.parts("class_posteriors")
+            ),
+        )
+    require(bool(review.baselines) == encoding.family.has_times, "baselines")
+    require(
+        len(review.class_posteriors) == getattr(encoding.family, "n_classes", 0), "class_posteriors"
+    )
     return review
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from hierlasso.data.encoding import Encoding
+from hierlasso.data.expansion import Automatic
 from hierlasso.data.rows import Profile
-from hierlasso.data.sample import Automatic, Sample
+from hierlasso.data.sample import Sample
 from hierlasso.datafits.absent import AbsentDatafit
 from hierlasso.datafits.by_moments import MomentDatafit
 from hierlasso.datafits.datafit import Datafit
@@ -123,7 +124,8 @@ def _read(fields: Fields, functions: reading.Functions) -> Fitted:
     encoding = reading.read_encoding(fields.part("encoding"), functions)
     design = fitting.read_design(fields.part("design"), encoding)
     options, p = fitting.read_options(fields.part("options")), len(design.model)
-    require(options.family == encoding.family, "family")
+    require(options.family.name == encoding.family.name, "family")
+    options = replace(options, family=encoding.family)
     sample = _read_sample(fields.part("sample"), encoding, design.intercept)
     datafit: Datafit = AbsentDatafit(design)
     reserve, seen = None, sample
@@ -140,6 +142,8 @@ def _read(fields: Fields, functions: reading.Functions) -> Fitted:
     (solution,) = fitting.read_solutions(fields.part("solution"), 1, p, nodes)
     if fields.has("review"):
         review = reviews.read_review(fields.part("review"), p, nodes, encoding)
+    n_classes = 0 if solution.by_class is None else len(solution.by_class)
+    require(n_classes == getattr(encoding.family, "n_classes", 0), "solution")
     place = fields.count("place", len(choice.path.lambdas)) if fields.has("place") else None
     lam, is_refit = fields.number("lam", 0.0), fields.flag("is_refit", False)
     return Fitted(sample, options, choice, lam, solution, place, review, is_refit)

@@ -27,6 +27,8 @@ def findings(fitted: Fitted, rsquared: float, totals: pd.Series | None) -> list[
         )
     else:
         found.append("For the error on new rows, call cross_validate().")
+    if fitted.family.has_many_classes:
+        return [*found, "For a short equation of one class, call outcome(label).simplify()."]
     return [*found, 'For a short equation, call simplify().equation("text").']
 
 

@@ -19,8 +19,9 @@ from hierlasso.selection.choice import Entry
 from hierlasso.selection.scores import score_name
 from hierlasso.solver.interface import PAPER_METHODS
 from hierlasso.summary.findings import findings
-from hierlasso.summary.panels import WIDTH, shape_panels, term_panels
+from hierlasso.summary.panels import WIDTH, class_panels, shape_panels, term_panels
 from hierlasso.summary.report import Report, describe_weights, number_notes
+from hierlasso.summary.responses import about_the_response
 from hierlasso.surface.aliases import EXACT
 from hierlasso.surface.equation import spell_equation
 
@@ -34,7 +35,9 @@ def summarise(fitted: Fitted, terms: bool) -> Report:
     """The summary of the model at one λ. Terms that cannot be read give way to findings."""
     found, is_sparse, lead = review(fitted), fitted.specification.is_sparse, []
     left, right = _how_it_was_fitted(fitted), _what_it_found(fitted, found.rsquared)
-    if is_sparse:
+    if is_sparse and fitted.family.has_many_classes:
+        panels, legend = class_panels(fitted)
+    elif is_sparse:
         panels, legend = term_panels(fitted, found)
     else:
         panels, legend, totals = shape_panels(fitted, terms)
@@ -65,6 +68,7 @@ def summarise(fitted: Fitted, terms: bool) -> Report:
 def _short_equation(fitted: Fitted) -> str:
     name, family = fitted.sample.encoding.response.name, fitted.family
     left = name if family.is_quadratic else f"{family.link_name}(mean of {name})"
+    left = "log(relative hazard)" if family.has_times else left
     return f"{left} = {spell_equation(fitted.surface, 'text')}"
 
 
@@ -101,8 +105,9 @@ def _how_it_was_fitted(fitted: Fitted) -> Pairs:
 
 
 def _what_was_fitted(fitted: Fitted) -> Pairs:
-    family = f"{fitted.family.name} ({fitted.family.link_name})"
-    return [("Dep. Variable:", fitted.sample.encoding.response.name), ("Family:", family)]
+    family = fitted.family
+    name = "cox (Efron)" if family.has_times else f"{family.name} ({family.link_name})"
+    return [("Dep. Variable:", fitted.sample.encoding.label), ("Family:", name)]
 
 
 def _what_it_found(fitted: Fitted, rsquared: float) -> Pairs:
@@ -158,11 +163,7 @@ def _notes(fitted: Fitted, found: Review) -> Iterator[str]:
             f"{why} transform={scale.name!r}: coefficients and scores are of {scale.label(name)}. "
             f"R-squared, predictions and all other answers are of {name} itself."
         )
-    if options.family.has_classes:
-        zero, one = sample.encoding.classes or (0, 1)
-        coding = f": {one!r} is coded 1, and {zero!r} 0" if sample.encoding.classes else ""
-        name = sample.encoding.response.name
-        yield f"The model is for the probability that {name} is {one!r}{coding}."
+    yield from about_the_response(fitted, found)
     if sample.n_missing:
         yield f"Dropped {sample.n_missing:,} {_rows(sample.n_missing)} with missing values."
     if sample.n_weightless:

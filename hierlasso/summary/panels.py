@@ -18,6 +18,7 @@ from hierlasso.surface.variance import Decomposition, by_column, decomposition
 
 WIDTH = 80
 _MOST_COLUMNS, _MOST_PAIRS, _MOST_TERMS = 12, 3, 8  # So that an automatic model fits a screen.
+_MOST_CLASSES = 4  # Side by side.
 _MOST_CONTRASTS = 60  # Beyond this many terms, whole factors are shown without theirs.
 
 
@@ -58,7 +59,7 @@ def term_panels(fitted: Fitted, found: Review) -> tuple[list[Panel], list[str]]:
     shown = fitted.model.in_order(np.unique(owners))
     rows = [
         ("Intercept", [_number(intercepts[0]), "", _number(intercepts[1]), ""])
-    ] * design.intercept
+    ] * fitted.surface.shows_intercept
     for node, name in zip(shown.tolist(), fitted.model.names(shown), strict=True):
         scaled, mark = _number(theta[node]) if node in theta else "", "*" * (node in binding)
         columns = [
@@ -99,6 +100,25 @@ def term_panels(fitted: Fitted, found: Review) -> tuple[list[Panel], list[str]]:
     return [Panel("", headings, rows)], notes
 
 
+def class_panels(fitted: Fitted) -> tuple[list[Panel], list[str]]:
+    """For stated terms and several classes: a row for each term, and a column for each class."""
+    params, panels = fitted.surface.params(), []
+    params = params[
+        params.any(axis=1)
+        | params.index.isin(["Intercept", *fitted.model.listed(fitted.kept.terms)])
+    ]
+    for start in range(0, params.shape[1], _MOST_CLASSES):
+        some = params.iloc[:, start : start + _MOST_CLASSES]
+        headings = {f" {label}": max(13, len(str(label)) + 2) for label in some.columns}
+        panels.append(
+            Panel("", headings, [(name, list(map(_number, row))) for name, row in some.iterrows()])
+        )
+    return panels, [
+        "The coefficients are in the data's units, and sum to 0 over the classes. A difference of "
+        "two is a log odds ratio. The penalty and the constraints are on each term's largest one."
+    ]
+
+
 def shape_panels(fitted: Fitted, terms: bool) -> tuple[list[Panel], list[str], pd.Series | None]:
     """For an automatic model: its columns, their interactions, any terms, and the total indices."""
     surface, panels, totals = fitted.surface, [], None
@@ -118,7 +138,7 @@ def shape_panels(fitted: Fitted, terms: bool) -> tuple[list[Panel], list[str], p
         if dependent := fitted.coverage.domain.dependent:
             note += f" They are not: others largely determine {listing(dependent)}."
         notes.insert(0, note)
-    if terms:
+    if terms and not fitted.family.has_many_classes:
         panels.append(_largest_terms(fitted))
         notes.append(
             "Tj(x) is Chebyshev's polynomial of degree j in x, after x is mapped into [-1, 1]. "
@@ -164,7 +184,7 @@ def _largest_terms(fitted: Fitted) -> Panel:
     params, theta = fitted.surface.params().map(_number), fitted.model.spread(*fitted.kept[:2])
     largest = theta[theta != 0.0].sort_values(ascending=False, key=abs, kind="stable")[:_MOST_TERMS]
     rows = [(name, [params.get(name, ""), _number(value)]) for name, value in largest.items()]
-    rows.insert(0, ("Intercept", [params["Intercept"], ""]))
+    rows = [("Intercept", [value, ""]) for value in params.filter(["Intercept"])] + rows
     return Panel("Largest terms", {"coef": 14, "std coef": 14}, rows)
 
 

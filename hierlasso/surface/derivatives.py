@@ -4,10 +4,12 @@ The polynomial's are exact. Those of an expression such as ``log(x)`` are differ
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from hierlasso.arrays import UNLIMITED, Floats
 from hierlasso.data.reading import single_column
@@ -61,6 +63,16 @@ def slopes(
 
 
 def _by_variable(surface: Surface, variables: Floats, thetas: Floats | None) -> Floats:
+    surface.require_one()
+    if rivals := surface.rivals:
+        own, etas = (
+            replace(surface, rivals=None),
+            surface.design.linear_predictors(Rows.of_variables(variables), *rivals),
+        )
+        mixed = special.softmax(etas, axis=0).T @ rivals.thetas
+        return _by_variable(own, variables, thetas) - _by_variable(
+            replace(own, terms=rivals.terms), variables, mixed
+        )
     design, (used, places) = surface.design, surface.atoms
     atoms, thetas = design.atom_values(variables, used), surface.theta if thetas is None else thetas
     before = [np.atleast_2d(thetas / design.term_scale[surface.terms]).T]

@@ -43,6 +43,7 @@ class Wish:
     weight: float
 
     def __post_init__(self) -> None:
+        self.emulator.surface.require_one()
         given = {n: v for n in ("low", "best", "high") if (v := getattr(self, n)) is not None}
         for name, value in (given | {"weight": self.weight}).items():
             if isinstance(value, bool) or not np.isfinite(as_number(value)):
@@ -57,7 +58,9 @@ class Wish:
     @property
     def name(self) -> str:
         """That of the response."""
-        return self.emulator.surface.encoding.response.name
+        surface = self.emulator.surface
+        is_plain = not (surface.rivals or surface.encoding.survival)
+        return surface.encoding.response.name if is_plain else surface.label.removeprefix("fitted ")
 
     @property
     def ends(self) -> list[tuple[float, str]]:

@@ -10,6 +10,8 @@ import numpy as np
 
 from hierlasso.arrays import UNLIMITED, Floats, Ints
 from hierlasso.data.encoding import OFFSET
+from hierlasso.data.kept_gaps import MISSING_LEVEL
+from hierlasso.data.predictors import Predictor
 from hierlasso.data.sources import Source
 from hierlasso.data.transforms import LOG
 from hierlasso.design.basis import Power
@@ -27,6 +29,7 @@ _MOST_CANCELLATION = 1e4
 
 def spell_equation(surface: Surface, language: str = "python", digits: int | None = None) -> str:
     """The linear predictor, with any transform undone."""
+    surface.require_one()
     language = one_of("language", language, "python", *LANGUAGES)
     if language == "python":
         return _in_python(surface, digits)
@@ -47,7 +50,7 @@ def spell_equation(surface: Surface, language: str = "python", digits: int | Non
     try:
         if not kind.is_for_reading:
             return kind(columns).print(_expression(surface, digits, checked))
-        printer = kind(columns, digits)
+        printer, surface = kind(columns, digits), _without_idle_fills(surface)
         return printer.print(_expression(surface, digits, checked, printer.note_limits))
     except (UntranslatableError, RecursionError) as error:
         is_explained = isinstance(error, UntranslatableError) and error.args
@@ -70,6 +73,14 @@ def _expression(
 ) -> str:
     """``code_of`` takes a name and a way to spell it. ``hold`` limits the code of a variable."""
     design, encoding = surface.design, surface.encoding
+    if rivals := surface.rivals:  # The logit of one class.
+        plain = replace(surface, rivals=None)
+        apart = [
+            replace(plain, theta=theta - plain.theta, intercept=float(a - plain.intercept))
+            for theta, a in zip(*rivals[1:], strict=True)
+        ]
+        odds = (f"np.exp({_expression(one, digits, code_of, hold)})" for one in apart)
+        return f"-np.log({' + '.join(odds)})"
     terms, values, intercept, origins = _coefficients(surface, digits)
     noise = surface.noise
     if encoding.transform is LOG and design.intercept and surface.limits == UNLIMITED:
@@ -108,12 +119,30 @@ def _columns(surface: Surface) -> list[Column]:
         (["offset"] if _is_array(offset) else sorted(offset.expression.columns)) if offset else []
     )
     used, columns = {*surface.columns(), *extra}, []
+    sources = [predictor.source for predictor in surface.encoding.predictors]
+    kept = {name for source in sources for name in source.stand_ins}
     for name in dict.fromkeys([*sorted(spans), *extra]):
         levels = spans[name].levels if name in spans else None
         levels = levels and [v.item() if isinstance(v, np.generic) else v for v in levels]
         levels = levels and [v if isinstance(v, int | float) else str(v) for v in levels]
-        columns.append(Column(name, levels, name in used))
+        columns.append(Column(name, levels, name in used, name in kept))
     return columns
+
+
+def _without_idle_fills(surface: Surface) -> Surface:
+    """Readers need not see what stands in for gaps that the data never had."""
+    predictors = surface.encoding.predictors
+    had = {name for p in predictors if not p.source.fills for name in p.source.expression.columns}
+
+    def plain(own: Predictor) -> Predictor:
+        is_idle = (
+            had.isdisjoint(own.source.expression.columns) and MISSING_LEVEL not in own.source.fills
+        )
+        return replace(own, source=replace(own.source, fills=())) if is_idle else own
+
+    return replace(
+        surface, encoding=replace(surface.encoding, predictors=list(map(plain, predictors)))
+    )
 
 
 def _is_array(offset: Source) -> bool:

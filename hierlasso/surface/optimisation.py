@@ -153,6 +153,7 @@ def _warn_if_held(response: Response, point: Floats) -> None:
 
 def read_goal(goal: Any, surface: Surface) -> str | float:
     """``"max"``, ``"min"``, or a mean that the model can have."""
+    surface.require_one()
     if isinstance(goal, str) and goal.lower() in SIGNS:
         return goal.lower()
     if isinstance(goal, bool) or not pd.api.types.is_number(goal) or not np.isfinite(goal):

@@ -23,6 +23,7 @@ class OutputDistribution:
     """The distribution of the fitted mean under some inputs."""
 
     def __init__(self, surface: Surface, marginals: Mapping[str, Marginal]) -> None:
+        surface.require_one()
         self.surface, self._marginals = surface, marginals
         self.sampler = Sampler.of(surface, marginals)
         self.cube = self.sampler.cube(_POINTS)

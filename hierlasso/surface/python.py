@@ -12,6 +12,7 @@ import numpy as np
 from hierlasso.data import cells
 from hierlasso.data.encoding import Encoding
 from hierlasso.data.evaluation import state_key
+from hierlasso.data.kept_gaps import MISSING_LEVEL
 from hierlasso.data.predictors import Predictor
 from hierlasso.data.sources import Source
 from hierlasso.errors import HierLassoError
@@ -31,10 +32,15 @@ def guards(source: Source, encoding: Encoding) -> Iterator[str]:
         levels = encoding.settings[name].levels or []
         levels = [level.item() if isinstance(level, np.generic) else level for level in levels]
         is_literal = all(isinstance(level, int | float | str) for level in levels)
+        column = python_name(name)
+        if name in source.stand_ins:
+            if style != cells.LABELS:
+                continue
+            column = f"np.where({column} != {column}, {levels[0]!r}, np.asarray({column}, object))"
         if i in needed and style == cells.LABELS and source.is_plain and is_literal:
-            yield f"+ 0*np.vectorize({levels!r}.index, [int])({python_name(name)})"
+            yield f"+ 0*np.vectorize({levels!r}.index, [int])({column})"
         elif i in needed and style == cells.LABELS and is_literal:  # Any label will do, if tidy.
-            yield f"+ 0*np.vectorize({_TIDY}, [int])({python_name(name)})"
+            yield f"+ 0*np.vectorize({_TIDY}, [int])({column})"
         elif i in needed and style in cells.NUMERIC and not is_arithmetic:
             yield f"+ 0.0*{python_name(name)}"
 
@@ -44,6 +50,15 @@ def variable_code(predictor: Predictor, i: int, refer: Callable[[str], str]) -> 
     code = source_code(predictor.source, refer)
     if predictor.levels is None or predictor.coding is None:
         return code if len(predictor.names) == 1 else f"np.asarray({code})[:, {i}]"
+    if predictor.source.is_plain and (fills := list(predictor.source.stand_ins.values())):
+        bare = replace(predictor, source=replace(predictor.source, fills=()))
+        code, place = (
+            source_code(bare.source, refer),
+            list(map(cells.label_key, predictor.levels)).index(cells.label_key(fills[0])),
+        )
+        is_real = np.array([level != MISSING_LEVEL for level in predictor.levels])
+        otherwise = variable_code(replace(bare, coding=predictor.coding * is_real), i, refer)
+        return f"np.where({code} != {code}, {float(predictor.coding[i, place])!r}, {otherwise})"
     tests = [
         _is_level(code, level) if value == 1.0 else f"{value!r}*{_is_level(code, level)}"
         for level, value in zip(predictor.levels, predictor.coding[i].tolist(), strict=True)
@@ -77,7 +92,9 @@ def source_code(source: Source, refer: Callable[[str], str]) -> str:
             if is_computed
             else "{}"
         )
-        names[column] = template.format(refer(column))
+        names[column] = own = template.format(refer(column))
+        if column in source.stand_ins:
+            names[column] = f"np.where({own} != {own}, {source.stand_ins[column]!r}, {own})"
     return replace(source.expression, code=code).spell(names)
 
 
@@ -116,6 +133,8 @@ class _Plain(ast.NodeTransformer):
         state = self._source.state.get(state_key(node))
         self.generic_visit(node)
         function, operands = ast.unparse(node.func), [ast.unparse(arg) for arg in node.args]
+        if isinstance(node.func, ast.Attribute) and node.func.attr == "isna" and not operands:
+            return _parse("({0}) != ({0})", [ast.unparse(node.func.value)])
         if function in _SHORTHAND and function not in self._source.borrowed:
             rest = [*operands[1:], *(ast.unparse(option.value) for option in node.keywords)]
             return _parse(_SHORTHAND[function], [operands[0], ", ".join(rest)])

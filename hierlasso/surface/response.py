@@ -147,7 +147,11 @@ class Response:
             return surface.linear_predictor(rows)
         (thetas, intercepts), columns = self.draws, surface.design.columns(rows, surface.terms)
         in_turns = columns.reshape(len(columns), len(rows) // len(thetas), len(thetas))
-        return (np.einsum("jtd,dj->td", in_turns, thetas) + intercepts).ravel() + rows.offset
+        return (
+            (np.einsum("jtd,dj->td", in_turns, thetas) + intercepts).ravel()
+            + rows.offset
+            - surface.against(rows.variables)
+        )
 
 
 def offset_within(encoding: Encoding, region: Box) -> Source | None:

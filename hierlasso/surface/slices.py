@@ -41,6 +41,8 @@ class Slices(NamedTuple):
 
     def warn_of_aliases(self, table: pd.DataFrame) -> None:
         """Warn if a rival of the fitted function would draw these points otherwise."""
+        if not any(alias.is_rival for alias in self.aliases):
+            return
         own = pd.Series(self.means(table))
 
         def differs(rival: Surface) -> bool:

@@ -31,6 +31,19 @@ class Shares(NamedTuple):
     columns: list[str]  # All that the formula uses.
     involves: sparse.csr_array  # A row of marks for each part, with a mark for each of its columns.
     shares: Floats  # Of the variance. They are 0 if the function is constant.
+    variance: float = 0.0
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Shares"]) -> "Shares":
+        """The shares of the sum of several functions' variances."""
+        total = sum(part.variance for part in parts)
+        shares = np.concatenate([part.shares * part.variance / (total or 1.0) for part in parts])
+        return cls(
+            parts[0].columns,
+            sparse.csr_array(sparse.vstack([part.involves for part in parts])),
+            shares,
+            total,
+        )
 
     def by_group(self, groups: Groups) -> pd.DataFrame:
         """Sobol's first-order and total indices, where the columns of a group count as one."""
@@ -86,7 +99,9 @@ def decompose(surface: Surface, marginals: Mapping[str, Marginal]) -> Shares:
     if not largest > 1e-13 * np.abs(values).max(initial=0.0):
         return Shares(columns, total, np.zeros(varies.sum()))
     squares = np.square(values[varies] / largest)
-    return Shares(columns, total, squares / squares.sum())
+    return Shares(
+        columns, total, squares / squares.sum(), float(largest) * float(largest) * squares.sum()
+    )
 
 
 def _groups(surface: Surface) -> list[list[str]]:

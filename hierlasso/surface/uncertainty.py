@@ -43,7 +43,7 @@ class Uncertainty:
             mean[block], variance[block] = self.posterior.moments(columns)
         # Where a variable is held, the truth may go on, or turn.
         variance += sum(np.square(list(held_back(centre, rows.variables).values())))
-        return mean.clip(*centre.limits) + rows.offset, variance
+        return mean.clip(*centre.limits) + rows.offset - centre.against(rows.variables), variance
 
     def quantile(self, level: float) -> float:
         """The deviations on either side that hold a share of the posterior."""
@@ -69,4 +69,4 @@ class Uncertainty:
         values = centre.design.linear_predictors(
             rows, centre.terms, thetas[:count], intercepts[:count]
         )
-        return values.clip(*centre.limits)
+        return values.clip(*centre.limits) - centre.against(variables)

@@ -16,6 +16,8 @@ def decomposition(
     surface: Surface, marginals: Mapping[str, Marginal], is_rough: bool = False
 ) -> Decomposition:
     """The shares. Those of the polynomial come first in any case, since they check the inputs."""
+    if surface.by_class is not None:
+        return Shares.pooled([decompose(one, marginals) for one in surface.polynomials])
     exact = decompose(surface, marginals)
     return (
         exact

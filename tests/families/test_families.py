@@ -1,4 +1,4 @@
-"""What every family must keep to. A new one is tested by being in FAMILIES."""
+"""What every family must keep to. A new row-wise one is tested by being in FAMILIES."""
 
 import ast
 from pathlib import Path
@@ -10,11 +10,12 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
 
 import hierlasso
-from hierlasso.families import COMPILED, FAMILIES, row_conjugate, row_loss
+from hierlasso.families import FAMILIES, place_of, row_conjugate, row_loss
 
 ETA, STEP = np.linspace(-2.0, 2.5, 8), 1e-6
-LIKELIHOODS = [family for family in FAMILIES.values() if not family.is_quadratic]
-each = pytest.mark.parametrize("family", FAMILIES.values(), ids=list(FAMILIES))
+ROWWISE = [f.with_shape(f.usual_shape * 0.9) for f in FAMILIES.values() if not f.is_coupled]
+LIKELIHOODS = [family for family in ROWWISE if not family.is_quadratic]
+each = pytest.mark.parametrize("family", ROWWISE, ids=lambda family: family.name)
 each_likelihood = pytest.mark.parametrize("family", LIKELIHOODS, ids=lambda family: family.name)
 
 
@@ -50,16 +51,24 @@ def test_the_twin_is_the_same_family(family):
 
 @each_likelihood
 def test_the_kernels_are_the_loss_and_its_conjugate(family):
-    place, y = COMPILED.index(type(family)), responses(family)
+    place, y = place_of(family), responses(family)
     scores, halves = family.score(y, ETA), family.deviance(y, ETA) / 2
-    losses = [row_loss(place, row) for row in zip(y, ETA, family.saturated(y), strict=True)]
-    assert_allclose(np.transpose(losses), [halves, scores, family.information(ETA)])
+    curvatures = slope(lambda eta: -family.score(y, eta))
+
+    def losses(eta):
+        rows = zip(y, eta, family.saturated(y), strict=True)
+        return np.transpose([row_loss(place, (*row, family.shape)) for row in rows])
+
+    assert_allclose(losses(ETA), [halves, scores, curvatures], rtol=1e-6)
+    assert (np.abs(slope(lambda eta: losses(eta)[2])) <= curvatures * (1 + 1e-6)).all()
     for i, score in enumerate(scores):
         least = minimize_scalar(
             lambda eta, i=i: family.deviance(y[i : i + 1], np.array([eta]))[0] / 2 + scores[i] * eta
         )
-        expected = score, least.fun, least.x, family.information(ETA)[i]
-        assert_allclose(row_conjugate(place, (y[i], score)), expected, rtol=1e-6, atol=1e-6)
+        expected = score, least.fun, least.x, curvatures[i]
+        assert_allclose(
+            row_conjugate(place, (y[i], score, family.shape)), expected, rtol=1e-6, atol=1e-6
+        )
 
 
 def test_no_other_package_compares_a_name():

@@ -87,3 +87,8 @@ def test_the_columns_that_prevent_a_proof_are_named():
         res = hierlasso.fit("y ~ a + b + c", data, lam=0)
     assert not res.optimal and "not proved" in str(res.summary())
     assert "nearly dependent" in " ".join(str(res.summary()).split())
+
+
+def test_no_claim_is_false_in_the_further_families():
+    outcomes = [audit(seed, further=True)[1] for seed in range(25)]
+    assert set(outcomes) <= {"proved", "not proved"} and outcomes.count("proved") >= 15

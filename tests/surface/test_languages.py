@@ -54,7 +54,7 @@ def in_c(res, new, folder):
     predict.restype = ctypes.c_double
     x = new[[*sorted(res.sensitivity().index), "exposure"]].copy()
     for name in {"g", "h", *(["k"] if "C(k)" in res.formula else [])}.intersection(x):
-        x[name] = pd.Categorical(x[name]).codes
+        x[name] = np.where(x[name].isna(), np.nan, pd.Categorical(x[name]).codes)
     return [predict((ctypes.c_double * len(row))(*row)) for row in x.to_numpy(float)]
 
 
@@ -119,6 +119,17 @@ def test_gaps_and_unknown_levels_have_no_value(table, run, tmp_path):
     res = hierlasso.fit("y ~ poly(a, g, degree=auto)", table)
     new = table[:3].assign(a=[np.nan, 9, 9], g=["p", "new", "q"])
     assert np.isnan(run(res, new, tmp_path)).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("run", [in_python, in_c, in_sql, in_r])
+def test_kept_gaps_have_their_values(table, run, tmp_path):
+    holed = table.assign(a=table.a.mask(table.index % 3 == 0), k=table.k.mask(table.index % 4 == 0))
+    res = hierlasso.fit("y ~ log(a)*b + C(k)", holed, missing="keep", lam=0, hierarchy=None)
+    new = holed[:30].assign(b=table.b.mask(table.index == 5))
+    assert_allclose(run(res, new, tmp_path), res.predict(new), rtol=1e-9)
+    assert res.equation("excel").count('IF(a="", 1, 0)') == 4 and "[k is missing]" in res.equation(
+        "text"
+    )
 
 
 @pytest.mark.filterwarnings("ignore:The formula lacks")

@@ -9,6 +9,7 @@ elastic net of Zou and Zhang (2009), "On the adaptive elastic-net with a divergi
 parameters", Annals of Statistics 37.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,15 @@ def weigh(
         remainder=(noise - own_noise) * optimism,
         noise=own_noise,
         spare=max(float(found.spare), 5.0) if most_noise > 1.0 else view.count,
+    )
+
+
+def over_classes(nets: Sequence[ElasticNet]) -> ElasticNet:
+    """One net from those of the classes, whose lasso is on the range of a term's coefficients."""
+    lasso, ridge, df = (np.array(part) for part in zip(*nets, strict=True))
+    k = len(nets)  # The absolute values of k coefficients sum to about k/3 of their range.
+    return ElasticNet(
+        lasso.min(axis=0) * k / 3, np.exp(np.log(ridge).mean(axis=0)), df.sum() * (k - 1) / k
     )
 
 

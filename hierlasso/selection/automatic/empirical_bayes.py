@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from hierlasso.arrays import Floats, Ints
+from hierlasso.arrays import UNLIMITED, Floats, Ints
 from hierlasso.data.dataset import Dataset, with_sample
 from hierlasso.data.observed import random_places
 from hierlasso.data.outliers import isolated
@@ -26,9 +26,14 @@ from hierlasso.design.posterior import Posterior
 from hierlasso.design.working import Design
 from hierlasso.selection.automatic.attempts import STEPS, Search, best_of
 from hierlasso.selection.automatic.dictionary import Dictionary, check_size
-from hierlasso.selection.automatic.elastic_net import ElasticNet, weigh
+from hierlasso.selection.automatic.elastic_net import ElasticNet, over_classes, weigh
 from hierlasso.selection.automatic.gross_errors import fit_without_errors
-from hierlasso.selection.automatic.marginal_likelihood import Mode, maximise
+from hierlasso.selection.automatic.marginal_likelihood import (
+    MarginalLikelihood,
+    Mode,
+    maximise,
+    parts_of,
+)
 from hierlasso.selection.automatic.notices import far_values, gross_errors
 from hierlasso.selection.automatic.prior import NOISE, Hyperparameters, Hyperprior
 from hierlasso.selection.automatic.reach import extended, floor_and_ceiling
@@ -111,8 +116,10 @@ class _Learner:
             penalty=_penalty(net, stated_penalty(design, sample, options)),
             transform=sample.encoding.transform,
             posterior=posterior,
-            basis=extended(design, posterior, self._rows),
-            limits=floor_and_ceiling(design, posterior, self._rows, sample.encoding),
+            basis=extended(design, posterior, self._rows) if posterior else None,
+            limits=floor_and_ceiling(design, posterior, self._rows, sample.encoding)
+            if posterior
+            else UNLIMITED,
             repairs=repairs,
             df=net.df,
             left_out=self._left_out,
@@ -153,12 +160,14 @@ class _Learner:
 
     def _all_rows(
         self, datafit: Datafit, hyper: Hyperparameters, hyperprior: Hyperprior
-    ) -> tuple[ElasticNet, Posterior]:
-        """Weigh the candidates."""
+    ) -> tuple[ElasticNet, Posterior | None]:
+        """Weigh the candidates. Several classes get their posteriors from the solution."""
         design, response, steps = datafit.design, self._response, self._is_large * _LATER_STEPS
         if response.family.is_quadratic:
             moments = response.standardise(datafit.moments(np.arange(len(design.model))))
-            likelihood = WeightSpace(self._dictionary, design, moments, self._count)
+            likelihood: MarginalLikelihood = WeightSpace(
+                self._dictionary, design, moments, self._count
+            )
             if steps:
                 hyperprior = hyperprior.without_warping(hyper)
                 hyper = maximise(likelihood, hyper, hyperprior, steps, self._tick).averaged()
@@ -167,9 +176,10 @@ class _Learner:
             assert rows is not None
             listed = partial(self._weight_space, design, self._count)
             mode = response.find_mode(listed, rows, hyper, hyperprior, steps, self._tick)
-            assert isinstance(mode.likelihood, WeightSpace)
             likelihood, hyper = mode.likelihood, mode.averaged() if steps else hyper
-        return response.in_data_units(*weigh(likelihood, hyper, np.exp(response.noise[1])))
+        most = np.exp(response.noise[1])
+        found = [response.in_data_units(*weigh(part, hyper, most)) for part in parts_of(likelihood)]
+        return found[0] if len(found) == 1 else (over_classes([net for net, _ in found]), None)
 
     def _weight_space(self, design: Design, count: float, working: Rows) -> WeightSpace:
         return WeightSpace(self._dictionary, design, all_moments(design, working), count)
@@ -177,8 +187,10 @@ class _Learner:
     def _design(self, hyper: Hyperparameters) -> Design:
         """The terms that all the rows together might be able to see."""
         response, rows = self._response, self._rows
-        information = response.linearise(rows, response.start(rows)).weights.sum() / self._share
+        weights = np.atleast_2d(response.linearise(rows, response.start(rows)).weights)
+        information = weights.sum(axis=1).max() / self._share
         most = MOST_TERMS if response.family.is_quadratic else MOST_LIKELIHOOD_TERMS
+        most = max(most // len(weights), 50)  # Each class has a coefficient of each.
         most = MOST_PAPER_TERMS if self._options.method in PAPER_METHODS else most
         least = hyper.x[NOISE] - np.log(_VISIBLE * information)
         return self._dictionary.design(hyper, self._dictionary.candidates(hyper, least, most))

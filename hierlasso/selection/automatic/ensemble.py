@@ -60,7 +60,7 @@ class Ensemble:
         kept = np.argsort(-heights, kind="stable")[: min(_KEPT, np.isfinite(heights).sum())]
         self._condition(drawn[kept])
         self.shares = special.softmax(_TEMPER * heights[kept])
-        self.noises = self._response.scale**2 * np.exp(drawn[kept, NOISE]) * self._response.weight
+        self.noises = self._response.scale**2 * np.exp(drawn[kept, NOISE]) * self._response.unit
 
     def at(self, variables: Floats) -> Forecast:
         """The posterior at some points, without any offset."""

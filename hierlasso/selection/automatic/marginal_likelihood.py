@@ -10,7 +10,7 @@ information REML", Biometrics 51.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
@@ -48,6 +48,36 @@ class MarginalLikelihood(Protocol):
 
     def without_terms(self, low: float, high: float) -> tuple[float, float, float]:
         """For a constant: the best log noise within bounds, its value, and its information."""
+
+
+class Joint(NamedTuple):
+    """The `MarginalLikelihood` of independent responses whose noise is known."""
+
+    parts: list[MarginalLikelihood]
+
+    def evaluate(self, hyper: Hyperparameters, least: float) -> Evaluation | None:
+        """The evaluation, or None if its value is below ``least`` or is lost in rounding."""
+        found = [own for part in self.parts if (own := part.evaluate(hyper, -np.inf))]
+        if len(found) < len(self.parts) or not sum(own.value for own in found) > least:
+            return None
+        values, gradients, informations, predictors, _ = zip(*found, strict=True)
+
+        def predict(rows: Rows) -> Floats:
+            return np.array([own(rows) for own in predictors])
+
+        return Evaluation(sum(values), np.sum(gradients, 0), np.sum(informations, 0), predict)
+
+    def without_terms(self, low: float, high: float) -> tuple[float, float, float]:
+        """For a constant: the log noise, its value, and its information."""
+        _, value, information = np.sum(
+            [part.without_terms(low, high) for part in self.parts], axis=0
+        )
+        return low, value, information
+
+
+def parts_of(likelihood: MarginalLikelihood) -> list[Any]:
+    """Those of a `Joint` likelihood, or else itself."""
+    return likelihood.parts if isinstance(likelihood, Joint) else [likelihood]
 
 
 class Mode(NamedTuple):

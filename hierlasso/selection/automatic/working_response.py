@@ -8,18 +8,27 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Profile, Rows
 from hierlasso.datafits.moments import Moments
 from hierlasso.design.posterior import Posterior
 from hierlasso.families import Family
+from hierlasso.families.multinomial import Multinomial
 from hierlasso.selection.automatic.elastic_net import ElasticNet
-from hierlasso.selection.automatic.marginal_likelihood import MarginalLikelihood, Mode, maximise
+from hierlasso.selection.automatic.marginal_likelihood import (
+    Joint,
+    MarginalLikelihood,
+    Mode,
+    maximise,
+    parts_of,
+)
 from hierlasso.selection.automatic.prior import LEAST_NOISE, Hyperparameters, Hyperprior
 from hierlasso.selection.automatic.weight_space import WeightSpace
 
 _LONGEST_MOVE = 3.0  # Of a linear predictor, in one round.
+_LEAST_DISPERSION = -12.0  # As the logarithm of a share of that without any terms.
 _ROUNDS = 8  # The most times that a likelihood is linearised.
 
 
@@ -29,13 +38,14 @@ def merge_copies(rows: Rows, profile: Profile, family: Family) -> tuple[Rows, Fl
     Where the response hardly ever repeats, equal rows are copies and not replicates. They add
     weight, but taken as observations they would say that there is no noise.
     """
-    table = np.ascontiguousarray(np.vstack([rows.variables, rows.y, rows.offset]).T + 0.0)
+    parts = [array for name, array in rows.arrays().items() if name != "weights"]
+    table = np.ascontiguousarray(np.vstack(parts).T + 0.0)
     keys = table.view(f"V{table.shape[1] * table.itemsize}").ravel()
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     order = np.argsort(first)
     weights = np.bincount(group, rows.weights)[order].astype(float)
     distinct = replace(rows.take(first[order]), weights=weights)
-    if family.has_classes or 4 * len(np.unique(rows.y)) > len(distinct):
+    if family.is_stratified or 4 * len(np.unique(rows.y)) > len(distinct):
         return distinct, np.ones(len(distinct))
     return distinct, weights if profile.counted else np.bincount(group)[order].astype(float)
 
@@ -49,6 +59,8 @@ class WorkingResponse:
     scale: float
     weight: float
     noise: tuple[float, float]  # Bounds on its log variance.
+    dispersion: float = 1.0  # The unit of that variance.
+    pace: float = 1.0  # The share of each step that is taken.
 
     @classmethod
     def of(cls, rows: Rows, count: float, profile: Profile, family: Family) -> "WorkingResponse":
@@ -61,13 +73,25 @@ class WorkingResponse:
                 family, center, scale or 1.0, rows.weights.sum() / count, (LEAST_NOISE, 10.0)
             )
         # Counts and proportions may vary more than their family says, but no more than they do
-        # without any terms. Pearson's statistic would be swayed by an event at a tiny exposure.
+        # without any terms.
         weight = 1.0 if profile.counted else profile.weight / profile.n_rows
-        eta, weights = center + rows.offset, rows.weights / weight
-        squares = np.sum(np.square(weights * family.score(rows.y, eta)))
-        most = 1.0 if family.is_binary(rows.y) else squares / (weights @ family.information(eta))
-        most = most if most > 1.0 else 1.0
+        if isinstance(family, Multinomial):
+            return ClassResponse(
+                family, 0.0, 1.0, weight, (0.0, 0.0), pace=1.0 - 1.0 / family.n_classes
+            )
+        most = family.at_least(
+            family.dispersion(
+                replace(rows, weights=rows.weights / weight), center + rows.offset, 1.0
+            )
+        )
+        if family.has_dispersion:
+            return cls(family, center, 1.0, weight, (_LEAST_DISPERSION, 0.5), most)
         return cls(family, center, 1.0, weight, (0.0, float(np.log(most))))
+
+    @property
+    def unit(self) -> float:
+        """That of the working weights."""
+        return self.weight * self.dispersion
 
     def start(self, rows: Rows) -> Floats:
         """A first linear predictor on the standard scale."""
@@ -75,10 +99,15 @@ class WorkingResponse:
 
     def linearise(self, rows: Rows, eta: Floats) -> Rows:
         """The working response and weights at a linear predictor. Least squares ignores it."""
-        whole = self.center + self.scale * eta + rows.offset
-        weights = self.family.information(whole).clip(1e-10)
-        y = eta + self.family.score(rows.y, whole) / (weights * self.scale)
-        return Rows(rows.variables, y, rows.weights * weights / self.weight, np.zeros(len(rows)))
+        step, information = self.family.working(rows, self.center + self.scale * eta + rows.offset)
+        weights = rows.weights * information / self.unit
+        return Rows(rows.variables, eta + step / self.scale, weights, np.zeros(len(rows)))
+
+    def likelihood(
+        self, of: Callable[[Rows], MarginalLikelihood], working: Rows
+    ) -> MarginalLikelihood:
+        """That of some working rows."""
+        return of(working)
 
     def find_mode(
         self,
@@ -93,15 +122,16 @@ class WorkingResponse:
         eta, is_linear = self.start(rows), self.family.is_quadratic
         for turn in range(1 if is_linear else _ROUNDS):
             working = self.linearise(rows, eta)
-            current = likelihood(working)
-            if is_listed := isinstance(current, WeightSpace):
+            current = self.likelihood(likelihood, working)
+            if is_listed := isinstance(parts_of(current)[0], WeightSpace):
                 hyperprior = hyperprior.without_warping(hyper)
             allowed = steps if is_linear else (steps + 6) // 7 * (turn > 0 or not is_listed)
             mode = maximise(current, hyper, hyperprior, allowed, tick)
             if is_linear:
                 break
             hyper, hyperprior = mode.hyper, mode.hyperprior
-            step = (mode.evaluation.predict(working) - eta).clip(-_LONGEST_MOVE, _LONGEST_MOVE)
+            step = self.pace * (mode.evaluation.predict(working) - eta)
+            step = step.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
             eta = eta + step
             if turn and np.average(np.square(step), weights=working.weights) < 1e-4:
                 break
@@ -124,6 +154,37 @@ class WorkingResponse:
             level=self.center + scale * posterior.level,
             **{name: float(scale**2 * getattr(posterior, name)) for name in variances},  # type: ignore[arg-type]
         )
-        return net._replace(
-            lasso=net.lasso * self.weight * scale, ridge=net.ridge * self.weight
-        ), posterior
+        posterior = replace(posterior, noise=posterior.noise * self.dispersion)
+        net = net._replace(lasso=net.lasso * self.unit * scale, ridge=net.ridge * self.unit)
+        return net, posterior.relative() if self.family.has_times else posterior
+
+
+class ClassResponse(WorkingResponse):
+    """A working response for each class, as if the other classes' linear predictors were known.
+
+    All move at once, so each takes a share of its step, as in the LogitBoost of Friedman, Hastie
+    and Tibshirani (2000), "Additive logistic regression", Annals of Statistics 28.
+    """
+
+    def start(self, rows: Rows) -> Floats:
+        """The logarithms of the classes' shares, with a row for each."""
+        shares = self._indicators(rows) @ rows.weights + 0.5 * rows.weights.mean()
+        return np.log(shares / shares.sum())[:, None] + np.zeros(len(rows))
+
+    def linearise(self, rows: Rows, eta: Floats) -> Rows:
+        """The working responses and weights, with a row for each class."""
+        means = special.softmax(eta, axis=0)
+        information = (means * (1.0 - means)).clip(1e-6)
+        y = eta + (self._indicators(rows) - means) / information
+        return Rows(rows.variables, y, rows.weights * information / self.unit, np.zeros(len(rows)))
+
+    def likelihood(
+        self, of: Callable[[Rows], MarginalLikelihood], working: Rows
+    ) -> MarginalLikelihood:
+        """The product of the classes' own, which share their hyperparameters."""
+        pairs = zip(working.y, working.weights, strict=True)
+        return Joint([of(replace(working, y=y, weights=weights)) for y, weights in pairs])
+
+    def _indicators(self, rows: Rows) -> Floats:
+        assert isinstance(self.family, Multinomial)
+        return 1.0 * (rows.y == np.arange(self.family.n_classes)[:, None])
