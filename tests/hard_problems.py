@@ -26,6 +26,11 @@ FURTHER |= {"tweedie": Tweedie(1.5), "negativebinomial": NegativeBinomial(0.5)}
 exact = np.vectorize(lambda value: Decimal(float(value)), otypes=[object])
 
 
+def clipped(eta):
+    """Beyond this, any point is hopeless."""
+    return np.clip(eta + Decimal(0), Decimal(-5000), Decimal(5000))
+
+
 def hard_problem(seed, further=False):
     """The kind, formula, table and options of a fit. It may be in one of the further families."""
     rng = np.random.default_rng(seed)
@@ -113,7 +118,7 @@ class Criterion:
             mean = np.exp(np.minimum(eta, Decimal(5000)))  # beyond that, any point is hopeless
             loss = mean - y * np.minimum(eta, 5000) + [v * v.ln() - v if v else v for v in y]
             return loss, mean - y, mean
-        held, logs = np.clip(eta, -5000, 5000), np.array([v.ln() if v else v for v in y])
+        held, logs = clipped(eta), np.array([v.ln() if v else v for v in y])
         if self.family == "gamma":
             ratio = y * np.exp(-held)
             return ratio - 1 + held - logs, 1 - ratio, ratio
@@ -138,7 +143,7 @@ class Criterion:
     def partial_loss(self, point):
         """Efron's, with every risk set written out."""
         X, data, w = self.X, self.data, self.weights
-        risk, loss, gradient, hessian = w * np.exp(np.clip(X @ point, -5000, 5000)), 0, 0, 0
+        risk, loss, gradient, hessian = w * np.exp(clipped(X @ point)), 0, 0, 0
         for time in np.unique(data.stop[data.y == 1]):
             fail = ((data.stop == time) & (data.y == 1)).to_numpy()
             at_risk = ((data.start < time) & (time <= data.stop)).to_numpy()
@@ -150,7 +155,7 @@ class Criterion:
                 gradient += share * mean
                 hessian += share * (X.T * parts @ X / parts.sum() - np.outer(mean, mean))
         events = w * self.y
-        return loss - events @ np.clip(X @ point, -5000, 5000), gradient - events @ X, hessian
+        return loss - events @ clipped(X @ point), gradient - events @ X, hessian
 
     def value(self, point):
         return self.loss(point)[0] + self.lam * np.abs(point[1:]).sum()
@@ -211,10 +216,10 @@ def class_values(res, data, criterion):
         return exact(model._fitted.solution.on(np.arange(len(res.model))).by_class)
 
     def value(table):
-        ranges = np.append(0, np.ptp(table[:, 1:], axis=0)[res.model.order])
+        ranges = np.append(Decimal(0), np.ptp(table[:, 1:], axis=0)[res.model.order])
         room = criterion.feasible(ranges) / np.where(ranges > 0, ranges, 1)
         table = table[:, np.append(0, 1 + res.model.order)] * np.append(1, room[1:])
-        etas = np.clip(criterion.X @ table.T, -5000, 5000)
+        etas = clipped(criterion.X @ table.T)
         losses = [np.exp(eta - eta[y]).sum().ln() for eta, y in zip(etas, data.y, strict=True)]
         return criterion.weights @ losses + criterion.lam * (ranges * room).sum()
 

@@ -19,8 +19,10 @@ from hierlasso.selection.settings import Options
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import PAPER_METHODS, Budget, Solution
 
-# A path is large from this many terms, or for a likelihood, rows times terms.
+# A path is large from this many terms, or for a likelihood, rows times terms. A coupled one always
+# is.
 _MANY_TERMS, _MANY_ENTRIES = 250, 1e5
+_FIRST_STAGE = 18
 # A large path's folds need no last digits. Where it is long past its best, they need no search.
 _FOLD, _REJECTED = Budget(prove=False, slack=3e-9), Budget(nodes=1, prove=False, slack=1e-6)
 
@@ -46,10 +48,8 @@ class Paths:
         self._problems, self._lambdas, self._options = problems, lambdas, options
         self._n = sample.informative_size if options.family.has_dispersion else n
         p = len(problems[0].datafit.design.model)
-        is_costly = p >= _MANY_TERMS or (
-            not options.family.is_quadratic
-            and n * p * (1 + 9 * options.family.is_coupled) >= _MANY_ENTRIES
-        )
+        is_long = not options.family.is_quadratic and n * p >= _MANY_ENTRIES
+        is_costly = p >= _MANY_TERMS or is_long or options.family.is_coupled
         self._is_large = is_costly and options.method not in PAPER_METHODS
         path_work = np.inf if options.max_nodes else PATH_WORK / len(problems)
         fold_work = FOLDS_WORK / max(n_folds * len(problems), 1)
@@ -76,7 +76,11 @@ class Paths:
         if not (may_stop and self._is_large):
             self._advance(splits, [len(self._lambdas) for _ in each])
             return
-        self._advance(splits, None)
+        # Classes that nearly separate look ever better on their own rows, so only folds can tell.
+        by_folds = self._options.family.has_many_classes and self._folds
+        self._advance(
+            splits, [min(_FIRST_STAGE, len(self._lambdas)) for _ in each] if by_folds else None
+        )
         far_end = self._far_end()
         while (ends := [self._end(i, far_end) for i in each]) != [self.done(i) for i in each]:
             self._advance(splits, ends)

@@ -144,7 +144,11 @@ class Problem:
             objective, bound = self._objective(solution, deviance), solution.lower_bound
             if not self.specification.is_sparse:
                 solution = self._with_parents(solution)
-            elif solution.finished and bound < 0.5 * objective:
+            elif (
+                solution.finished
+                and bound < 0.5 * objective
+                and not (solution.penalty and solution.by_class is not None)
+            ):
                 bound = max(bound, self._least_objective)
             bound = _unrefuted(bound, objective)
             audited.append(solution._replace(objective=objective, lower_bound=bound))

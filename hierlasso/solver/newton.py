@@ -28,6 +28,7 @@ from hierlasso.solver.rows import correlate, curve, loss_at
 from hierlasso.solver.state import Likelihood, Quadratic, Scratch, Workspace
 
 _FIRST_DAMPING, _DAMPING_STEP = 1e-4, 10.0
+_LEAST_DAMPING = 1e-9  # A coupled Hessian is singular, and rounding could make it indefinite.
 
 
 @kernel
@@ -196,7 +197,7 @@ def _fill_gram(likelihood: Likelihood, gram: Floats, damping: float) -> None:
     if likelihood.is_coupled:
         for j in range(p):
             if likelihood.first[j] >= 0:
-                curve(likelihood, j, damping)
+                curve(likelihood, j, max(damping, _LEAST_DAMPING))
                 correlate(likelihood, likelihood.weighted, j + 1, gram[j])
         return
     for i in range(n):
