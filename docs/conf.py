@@ -22,7 +22,7 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 VIGNETTES = """quickstart loop automatic simulator reliability experiment hierarchies
-classification prediction computer_experiment relaxation run_time olive_oil"""
+classification claims survival prediction computer_experiment relaxation run_time olive_oil"""
 sphinx_gallery_conf = {
     "examples_dirs": "../vignettes",
     "gallery_dirs": "vignettes",

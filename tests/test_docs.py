@@ -27,6 +27,8 @@ VIGNETTES = {
     "experiment": r"With the new catalyst, expect 8\d",
     "hierarchies": r"H +4\.63415 +2\.76295 +1\.84211",
     "classification": r"'speed:alloy\[T\.titanium\]'",
+    "claims": r"(?s)alpha is (0\.[89]|1\.[012]).*variance is 1\.[34]",
+    "survival": r"(?s)drug:marker +0\.[345].*from [123]\d% to [567]\d%",
     "prediction": r"Median error of S over that of the lasso: \d",
     "computer_experiment": r"less lasso +se",
     "relaxation": r"5 variables\n +terms +signs",
