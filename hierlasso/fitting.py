@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from hierlasso.data.dataset import Dataset, Frame
+from hierlasso.data.files.tables import opened
 from hierlasso.data.sample import Request
 from hierlasso.families.base import Family
 from hierlasso.fitted.fitted import Fitted
@@ -61,8 +62,9 @@ def fit(
         The response and the candidate terms, as in ``"y ~ x1*x2 + x1^2"`` or
         ``"y ~ poly(., degree=2)"``. With ``"y ~ poly(., degree=auto)"`` the data choose the
         candidates and their penalties. A formula can run any Python, so it must be one you trust.
-    data : DataFrame or mapping
-        A pandas, polars or Dask DataFrame, or a dict of columns. It is never changed.
+    data : DataFrame, mapping or path
+        A pandas, polars or Dask DataFrame, a dict of columns, or a file for `read_table`. It is
+        never changed.
     hierarchy : {"S", "H", "W", None}, default "S"
         ``"S"`` (or ``"strong"``) limits the sum of each term's children, and ``"H"`` each child
         by itself; under both, a term needs all its parents. ``"W"`` (or ``"weak"``) limits each
@@ -194,4 +196,4 @@ def _open(request: Request, data: Any) -> Dataset:
         from hierlasso.data.partitions import Partitions  # Dask is optional.
 
         return Partitions(request, data)
-    return Frame.read(request, data)
+    return Frame.read(request, opened(data))

@@ -4,6 +4,7 @@ A column's *style* is detected once, in the data of the fit. New data is read in
 """
 
 import datetime
+import itertools
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from decimal import Decimal
@@ -33,7 +34,7 @@ _SPELLING = {
 }
 _TO_PYTHON = {POINT: str.maketrans("", "", ", '’"), COMMA: str.maketrans(",", ".", ". '’")}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_NARROW = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # From the full-width forms.
+NARROW = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # From the full-width forms.
 _QUANTITY = re.compile(r"(?:[^\w\s]{0,3}|[A-Z]{3} ) ?[-+]?\.?\d[\d.,' ]*(?:\D{0,12}|\D+[23]|/\d+)")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
@@ -80,6 +81,32 @@ def read_column(values: pd.Series, name: str, style: str, keep: Collection[str] 
 def gap_words(labels: Iterable[Any]) -> list[str]:
     """Those of some labels that would be read as gaps, unless they are declared."""
     return [word for word in map(_plain, labels) if word and _is_one_of(word, _NO_LABEL)]
+
+
+def is_gap(cell: Any, among_labels: bool = False) -> bool:
+    """Whether a cell stands for a missing value."""
+    return isinstance(cell, str) and cell.casefold() in (_NO_LABEL if among_labels else _NO_NUMBER)
+
+
+def is_number_like(cell: Any) -> bool:
+    """Whether a cell is a number, under either decimal mark."""
+    return not isinstance(cell, bool) and _is_number(_plain(cell))
+
+
+def fits(cell: str, style: str) -> bool:
+    """Whether a text is a number under one decimal mark."""
+    return bool(_SPELLING[style].fullmatch(_plain(cell)))
+
+
+def sure_marks(values: Iterable[Any]) -> set[str]:
+    """The decimal marks that some of these cells must have."""
+    found: set[str] = set()
+    for text in (
+        v for v in itertools.islice(values, 5000) if isinstance(v, str) and ("," in v or "." in v)
+    ):
+        styles = [style for style in _SPELLING if fits(text, style)]
+        found.update(styles * (len(styles) == 1))
+    return found
 
 
 def label_key(label: object) -> str:
@@ -179,7 +206,7 @@ def _check_labels(column: _Distinct) -> None:
         column.refuse(doubtful, "which may mean a missing value", "Replace it by NaN")
     seen: dict[str, str] = {}
     for cell in cells:
-        if (twin := seen.setdefault(cell.translate(_NARROW).casefold().rstrip("."), cell)) != cell:
+        if (twin := seen.setdefault(cell.translate(NARROW).casefold().rstrip("."), cell)) != cell:
             column.refuse(cell, f"but also {twin!r}", "Use one spelling")
     n = np.count_nonzero(column.codes >= 0)
     if len(cells) > max(0.5 * n, 20) or len(cells) == n > 4:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.arrays import Floats, spread
+from hierlasso.data.files.tables import opened
 from hierlasso.data.predictors import Predictor, level_numbers
 from hierlasso.data.reading import Reading, check_rows, single_column
 from hierlasso.data.rows import Rows
@@ -78,7 +79,7 @@ class Encoding:
 
     def open(self, new: Any) -> Table:
         """A table to predict for. An array serves where the columns are named by position."""
-        names = [f"x{i}" for i in range(len(self.spans))]
+        new, names = opened(new), [f"x{i}" for i in range(len(self.spans))]
         is_numbered = isinstance(new, pd.DataFrame) and list(new) == list(range(len(names)))
         is_array = isinstance(new, np.ndarray | list) and np.ndim(new) == 2
         if (is_numbered or is_array) and set(names) == self.spans.keys():

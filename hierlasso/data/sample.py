@@ -10,6 +10,7 @@ import pandas as pd
 from hierlasso.arrays import Bools, Floats, Ints
 from hierlasso.data.encoding import OFFSET, WEIGHTS, Encoding, argument_source
 from hierlasso.data.expansion import Automatic, expand, learn_predictors
+from hierlasso.data.files.tables import opened
 from hierlasso.data.folds import Fold
 from hierlasso.data.kept_gaps import notes_on_gaps, with_fills, with_indicators
 from hierlasso.data.observed import Observed
@@ -131,7 +132,9 @@ class Sample:
         """The sample with its validation rows."""
         if request.validation is None:
             return self
-        rows, _ = self.encoding.read(Table(request.validation, "validation"), request.missing)
+        rows, _ = self.encoding.read(
+            Table(opened(request.validation), "validation"), request.missing
+        )
         if not len(rows):
             raise DataError("validation has no rows to use.")
         return replace(self, validation=rows)

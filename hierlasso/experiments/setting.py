@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hierlasso.arrays import Bools, Floats
+from hierlasso.data.files.tables import opened
 from hierlasso.data.observed import Observed, columns_of
 from hierlasso.data.rows import Rows
 from hierlasso.data.table import Table
@@ -96,7 +97,7 @@ class Setting:
         if pending is None or (pd.api.types.is_list_like(pending) and not len(pending)):
             return usual.take(slice(0)), np.empty(0, bool)
         table = Table(
-            pending.to_frame().T if isinstance(pending, pd.Series) else pending, "pending"
+            pending.to_frame().T if isinstance(pending, pd.Series) else opened(pending), "pending"
         )
         has_offset = self._offset and all(name in table for name in self._offset.expression.columns)
         rows, reading = encoding.read_inputs(table, None if has_offset else usual.offset[0])
