@@ -12,11 +12,13 @@ test: .venv/installed
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/python -m pytest --numprocesses 2
 
-lint: .venv/installed
+lint: .venv/installed .venv/node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy hierlasso
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/djlint --lint hierlasso/page/assets
+	.venv/node_modules/.bin/biome check --error-on-warnings
 
 bench: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
@@ -29,6 +31,9 @@ docs: .venv/installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
+
+.venv/node_modules: | .venv/installed
+	npm install --silent --no-save --prefix .venv @biomejs/biome@2.2.4
 
 .venv-oldest/installed: setup.cfg pyproject.toml tests/oldest.txt
 	$(PYTHON) -m venv .venv-oldest

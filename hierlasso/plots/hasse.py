@@ -45,13 +45,13 @@ def draw_hasse(model: MonomialModel, kept: tuple[Ints, Floats] | None, ax: Any) 
     """The diagram. With ``kept`` terms and their coefficients, those are marked."""
     from hierlasso.plots.labels import Label
 
-    shown, theta, note = _terms_to_show(model, kept)
+    shown, theta, note = terms_to_show(model, kept)
     degree = degrees(model.factors[shown])
     parent, child = model.edge_indices(shown)
     labelled = np.ones(len(shown), bool) if len(shown) <= 60 or kept is None else theta != 0.0
     if model.orthogonal and len(shown) > _MOST_AUTOMATIC:
         labelled = np.abs(theta) >= max(np.sort(np.abs(theta))[-_MOST_AUTOMATIC], 1e-300)
-    heights, rooms, tallest = _heights(degree, model.position[shown], labelled)
+    heights, rooms, tallest = heights_of(degree, model.position[shown], labelled)
     names, top = model.names(shown), degree.max(initial=1)
     widest = min(max(map(len, names), default=0), 40)
     width = float(np.clip(top * (0.9 + 0.065 * widest), 4.5, 14.0))
@@ -87,14 +87,15 @@ def draw_hasse(model: MonomialModel, kept: tuple[Ints, Floats] | None, ax: Any) 
     return canvas.figure_of(ax)
 
 
-def _terms_to_show(
-    model: MonomialModel, kept: tuple[Ints, Floats] | None
+def terms_to_show(
+    model: MonomialModel, kept: tuple[Ints, Floats] | None, most: int = MOST_TERMS
 ) -> tuple[Ints, Floats, str]:
+    """All the terms or the largest few with their ancestors, their coefficients, and a caption."""
     terms, values = kept or (np.empty(0, int), np.empty(0))
     shown: Ints = np.arange(len(model))
     note = "area grows with the working coefficient"
-    if len(model) > (_MOST_AUTOMATIC if model.orthogonal else MOST_TERMS):
-        largest = np.argsort(-np.abs(values))[: _MOST_AUTOMATIC if model.orthogonal else 100]
+    if len(model) > (_MOST_AUTOMATIC if model.orthogonal else most):
+        largest = np.argsort(-np.abs(values))[: _MOST_AUTOMATIC if model.orthogonal else most // 4]
         shown = model.with_ancestors(np.sort(terms[largest]))
         note = f"the {len(largest)} largest of {len(model):,} terms, and their ancestors"
     theta = np.zeros(len(model))
@@ -102,7 +103,7 @@ def _terms_to_show(
     return shown, theta[shown], note
 
 
-def _heights(degree: Ints, position: Ints, labelled: Any) -> tuple[Floats, Floats, float]:
+def heights_of(degree: Ints, position: Ints, labelled: Any) -> tuple[Floats, Floats, float]:
     """Spread each degree's terms over the same height. One without a label takes little room."""
     (heights, rooms), tallest = np.zeros((2, len(degree))), 0.0
     for level in np.unique(degree):

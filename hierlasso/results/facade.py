@@ -204,7 +204,7 @@ class Results(Questions, Decisions, ByFamily, Equations, Plots):
 
         Parameters
         ----------
-        new : DataFrame or mapping, optional
+        new : DataFrame, mapping or path, optional
             Rows with the formula's columns, in the data's own units; by default the fitted rows.
         which : {"mean", "linear"}, default "mean"
             The mean, or the linear predictor. For a Cox model the mean is the relative hazard.
@@ -265,6 +265,21 @@ class Results(Questions, Decisions, ByFamily, Equations, Plots):
         from hierlasso.summary.overview import summarise
 
         return summarise(self._fitted, terms)
+
+    def report(self, path: "str | PathLike[str]") -> None:
+        """Write an interactive report, as one HTML file that needs no network.
+
+        It has the findings, a profiler with a slider for each column, contours, the sensitivity,
+        the optimum, a short equation, the residuals and the path. It says which rows it shows.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is written whole or not at all.
+        """
+        from hierlasso.page.document import write_report
+
+        write_report(self._fitted, path)
 
     def _like(self, fitted: Fitted) -> "Results":
         return with_warnings(fitted)

@@ -3,15 +3,14 @@
 import json
 import math
 import os
-import uuid
 import zipfile
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hierlasso.errors import ArgumentError, DataError
+from hierlasso.atomic import as_path, replacing
+from hierlasso.errors import DataError
 
 MANIFEST = "model.json"
 MOST_JSON, MOST_BYTES = 2**25, 2**33
@@ -22,7 +21,6 @@ _FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, Over
 
 def write(path: Any, tree: dict[str, Any]) -> None:
     """Write a file whole, or leave everything as it was."""
-    target = _path(path).resolve()
     members: dict[str, bytes] = {}
 
     def set_aside(array: np.ndarray) -> dict[str, Any]:
@@ -36,26 +34,14 @@ def write(path: Any, tree: dict[str, Any]) -> None:
     manifest = json.dumps(tree, default=set_aside, allow_nan=False).encode()
     if len(manifest) > MOST_JSON or sum(map(len, members.values())) > MOST_BYTES:
         raise DataError("The model is too large for one file. Save it with rows=False.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with open(draft, "xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                for name, content in {MANIFEST: manifest, **members}.items():
-                    archive.writestr(zipfile.ZipInfo(name), content)  # Undated, so files repeat.
-            file.flush()
-            os.fsync(file.fileno())
-        if target.is_file():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, content in {MANIFEST: manifest, **members}.items():
+            archive.writestr(zipfile.ZipInfo(name), content)  # Undated, so files repeat.
 
 
 def read(path: Any) -> Any:
     """The tree in a file."""
-    with open(_path(path), "rb") as file:
+    with open(as_path(path), "rb") as file:
         start, size = file.read(2), file.seek(0, os.SEEK_END)
         if start != b"PK":
             is_pickle = " It looks like a pickle: if you trust it, use pickle.load." * (
@@ -95,9 +81,3 @@ def _unpack(archive: zipfile.ZipFile, size: int, path: Any) -> Any:
         return np.frombuffer(content(entry["array"]), kind).reshape(shape).astype(kind[1:])
 
     return json.loads(content(MANIFEST), object_hook=fetch)
-
-
-def _path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise ArgumentError(f"path must be a file's name, not a {type(path).__name__}.")
-    return Path(path).expanduser()

@@ -20,16 +20,20 @@ def findings(fitted: Fitted, rsquared: float, totals: pd.Series | None) -> list[
         )
         found.append(f"What matters for {name}, most first: {listing(telling) or 'nothing'}.")
         found += [f"What does not matter: {listing(idle, 12)}."] * bool(idle)
-    if np.isfinite(share := _left_out(fitted, rsquared)):
+    if expected := expected_rsquared(fitted, rsquared):
         found.append(
-            f"On new rows, expect an R-squared near {_near_one(1.0 - share)}; cross_validate() "
-            "tests that."
+            f"On new rows, expect an R-squared near {expected}; cross_validate() tests that."
         )
     else:
         found.append("For the error on new rows, call cross_validate().")
     if fitted.family.has_many_classes:
         return [*found, "For a short equation of one class, call outcome(label).simplify()."]
     return [*found, 'For a short equation, call simplify().equation("text").']
+
+
+def expected_rsquared(fitted: Fitted, rsquared: float) -> str | None:
+    """That on new rows, as text, if the fit knows it."""
+    return _near_one(1.0 - share) if np.isfinite(share := _left_out(fitted, rsquared)) else None
 
 
 def _left_out(fitted: Fitted, rsquared: float) -> float:

@@ -43,7 +43,7 @@ def summarise(fitted: Fitted, terms: bool) -> Report:
         panels, legend, totals = shape_panels(fitted, terms)
         lead = findings(fitted, found.rsquared, totals)
     if fitted.options.is_simplified:
-        lead = _short_equation(fitted).splitlines()
+        lead = short_equation(fitted).splitlines()
     notes = number_notes([*legend, *_notes(fitted, found), *found.caveats], WIDTH)
     header, beside = (_pairs_table(pairs) for pairs in (left, right))
     header.extend_right(beside)
@@ -65,7 +65,8 @@ def summarise(fitted: Fitted, terms: bool) -> Report:
     return Report(tables, notes, "\n".join(line.rstrip() for line in lines))
 
 
-def _short_equation(fitted: Fitted) -> str:
+def short_equation(fitted: Fitted) -> str:
+    """Both sides of a model's equation, as text."""
     name, family = fitted.sample.encoding.response.name, fitted.family
     left = name if family.is_quadratic else f"{family.link_name}(mean of {name})"
     left = "log(relative hazard)" if family.has_times else left

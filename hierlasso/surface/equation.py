@@ -33,7 +33,7 @@ def spell_equation(surface: Surface, language: str = "python", digits: int | Non
     language = one_of("language", language, "python", *LANGUAGES)
     if language == "python":
         return _in_python(surface, digits)
-    kind, columns = LANGUAGES[language], _columns(surface)
+    kind, columns = LANGUAGES[language], printed_columns(surface)
     digits = digits or (_READABLE_DIGITS if kind.is_for_reading else None)
     slots = {column.name: slot(i) for i, column in enumerate(columns)}
 
@@ -112,7 +112,7 @@ def _expression(
     return f"{code} + {code_of(offset.name, spell)}"
 
 
-def _columns(surface: Surface) -> list[Column]:
+def printed_columns(surface: Surface) -> list[Column]:
     """The formula's columns, sorted by name, and then those that only the offset has."""
     spans, offset = surface.encoding.spans, surface.encoding.offset
     extra = (

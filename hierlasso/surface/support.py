@@ -18,16 +18,22 @@ class Beyond(NamedTuple):
     reason: str  # It ends a sentence.
 
 
-def held_back(surface: Surface, variables: Floats) -> dict[int, Floats]:
-    """For each held symbol, about how much the polynomial would change if it went on."""
-    design, found = surface.design, {}
+def slopes_if_held(surface: Surface) -> dict[int, float]:
+    """For each symbol, about how much the polynomial changes for each unit of `Design.excess`."""
+    design = surface.design
     symbols, powers = (part[surface.terms] for part in design.model.runs)
     squares = np.square(powers * (surface.theta / design.term_scale[surface.terms])[:, None])
-    for v in design.model.variables_of(surface.terms).tolist():
-        excess = design.excess(v, variables)
-        if excess is not None:
-            found[v] = excess * np.sqrt(squares[symbols == v].sum() / 2)
-    return found
+    used = design.model.variables_of(surface.terms).tolist()
+    return {v: float(np.sqrt(squares[symbols == v].sum() / 2)) for v in used}
+
+
+def held_back(surface: Surface, variables: Floats) -> dict[int, Floats]:
+    """For each held symbol, about how much the polynomial would change if it went on."""
+    found = (
+        (v, slope, surface.design.excess(v, variables))
+        for v, slope in slopes_if_held(surface).items()
+    )
+    return {v: slope * excess for v, slope, excess in found if excess is not None}
 
 
 def beyond(

@@ -2,6 +2,7 @@
 
 import _thread
 import itertools
+import signal
 import threading
 
 import numpy as np
@@ -79,6 +80,7 @@ def test_the_automatic_budget_gives_the_same_result_every_time(monkeypatch):
 
 def test_ctrl_c_stops_a_search_that_would_not_end(toy):
     hierlasso.fit("y ~ x1*x2", toy, lam=1.0)  # Compiling cannot be interrupted.
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     before = set(threading.enumerate())
     threading.Timer(0.7, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):

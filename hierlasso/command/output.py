@@ -1,0 +1,57 @@
+"""Where the results go."""
+
+import os
+import re
+from typing import Any
+
+import click
+
+from hierlasso.atomic import replacing
+
+_FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
+
+output_option = click.option(
+    "-o", "--output", metavar="FILE", help="Write here, not to standard output."
+)
+
+
+def check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:
+    """Before any work, refuse to write over an input or another output, or into no folder."""
+    taken = list(filter(None, inputs))
+    for path in filter(None, outputs):
+        if any(_is_same(path, other) for other in taken):
+            raise click.UsageError(
+                f"{path} is in use by this command, and would be lost. Write to another file."
+            )
+        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+            raise click.UsageError(
+                f"Cannot write {path}: it is a folder, or its folder does not exist."
+            )
+        taken.append(path)
+
+
+def _is_same(one: str, other: str) -> bool:
+    both_exist = os.path.exists(one) and os.path.exists(other)
+    return (
+        os.path.samefile(one, other)
+        if both_exist
+        else os.path.realpath(one) == os.path.realpath(other)
+    )
+
+
+def write_table(table: Any, path: str | None) -> None:
+    """As CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    table = table.rename(columns=_inert)
+    for place, kind in enumerate(table.dtypes):
+        if kind.kind not in "biufM":
+            table.isetitem(place, table.iloc[:, place].astype(object).map(_inert))
+    text = table.to_csv(index=False, lineterminator="\n")
+    if path is None:
+        click.echo(text, nl=False)
+        return
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
