@@ -175,13 +175,18 @@ def _model_columns(formula: Any, region: Region, runs: int) -> Callable[[Floats]
 
 def _rounded(region: Region, points: Floats) -> Floats:
     """Settings to a ten-thousandth of each range or finer, where the constraints allow that."""
-    near = points.copy()
+    near, moves = points.copy(), [np.zeros(len(points))]
     for i, (low, high) in enumerate(region.numbers.values()):
+        last_digit = np.eye(len(points))[i] * 10.0 ** -_decimals(low, high) / (high - low)
+        moves += [last_digit, -last_digit] * (i not in region.steps)
         near[i] = (np.round(low + points[i] * (high - low), _decimals(low, high)) - low) / (
             high - low
         )
-    near = near.clip(0.0, 1.0)
-    return np.where(region.holds(near), near, points)
+    for move in reversed(moves):  # Rounded shares may miss their sum by a last digit.
+        points = np.where(
+            region.holds(tried := (near + move[:, None]).clip(0.0, 1.0)), tried, points
+        )
+    return points
 
 
 def _decimals(low: float, high: float) -> int:
