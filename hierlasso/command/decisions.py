@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import hierlasso
-from hierlasso.command.output import check_outputs, output_option, write_table
+from hierlasso.command.output import check_outputs, output_option, working, write_table
 from hierlasso.command.values import by_name, range_or_values, scalar
 
 _constraint_option = click.option(
@@ -81,7 +81,8 @@ def optimize(
     """
     check_outputs([model], [output])
     results, region = _open(model, outcome, region)
-    best = results.optimize(scalar(target or goal or "max"), **region)
+    with working("searching"):
+        best = results.optimize(scalar(target or goal or "max"), **region)
     if best.is_far:
         click.echo("hierlasso: warning: This point is far from the data.", err=True)
     table = best.x.to_frame().T.infer_objects()
@@ -117,7 +118,9 @@ def suggest(
     """
     check_outputs([model, pending], [output])
     results, region = _open(model, outcome, region)
-    write_table(results.suggest(runs, goal and scalar(goal), pending=pending, **region), output)
+    with working("searching"):
+        table = results.suggest(runs, goal and scalar(goal), pending=pending, **region)
+    write_table(table, output)
 
 
 @click.command()
@@ -146,6 +149,6 @@ def plan(
       hierlasso plan a=0:1 b=0:1 c=0:1 --runs 10 -c "a + b + c == 1"
     """
     check_outputs([], [output])
-    write_table(
-        hierlasso.plan(by_name(factors, range_or_values), runs, formula, constraints, seed), output
-    )
+    with working("searching"):
+        table = hierlasso.plan(by_name(factors, range_or_values), runs, formula, constraints, seed)
+    write_table(table, output)

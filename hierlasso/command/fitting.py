@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 import hierlasso
-from hierlasso.command.output import check_outputs, output_option, write_table
+from hierlasso.command.output import check_outputs, output_option, working, write_table
 from hierlasso.command.values import by_name, one_or_several, scalar
 
 # The options of `hierlasso.fit`, which checks them and has their defaults.
@@ -100,7 +100,8 @@ def fit(
     if save:
         results.save(save, rows)
     if page:
-        results.report(page)
+        with working("making the report"):
+            results.report(page)
     click.echo(text)
 
 
@@ -150,4 +151,5 @@ def report(model: str, file: str | None, output: str | None) -> None:
     if not (path := file or output):
         raise click.UsageError("Name the file to write, as in: hierlasso report model report.html")
     check_outputs([model], [path])
-    hierlasso.load(model).report(path)
+    with working("making the report"):
+        hierlasso.load(model).report(path)

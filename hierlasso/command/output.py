@@ -1,7 +1,10 @@
 """Where the results go."""
 
+import contextlib
 import os
 import re
+import threading
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -13,6 +16,25 @@ _FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
 output_option = click.option(
     "-o", "--output", metavar="FILE", help="Write here, not to standard output."
 )
+
+
+@contextlib.contextmanager
+def working(what: str) -> Iterator[None]:
+    """In a terminal, show the time that some long work has taken so far."""
+    from tqdm import tqdm  # It is slow to import, and help does without it.
+
+    def tick() -> None:
+        while not is_done.wait(0.5):
+            bar.update()
+
+    is_done, form = threading.Event(), f"hierlasso: {what} {{elapsed}}"
+    with tqdm(bar_format=form, delay=1.5, leave=False, disable=None) as bar:
+        (clock := threading.Thread(target=tick)).start()
+        try:
+            yield
+        finally:
+            is_done.set()
+            clock.join()
 
 
 def check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:

@@ -142,6 +142,6 @@ export function axisOf(input, count, room) {
   return {
     ends: [-0.5, values.length - 0.5],
     values,
-    ticks: named.map((i) => [i, shorten(input.levels[i], Math.floor(room / named.length))]),
+    ticks: named.map((i) => [i, shorten(input.levels[i], Math.floor(room / named.length) - 1)]),
   };
 }
