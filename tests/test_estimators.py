@@ -15,7 +15,9 @@ from hierlasso.estimators import HierLassoClassifier, HierLassoRegressor
 
 
 @pytest.mark.filterwarnings("ignore:The model separates", "ignore:.*check_array_api_input")
-@pytest.mark.parametrize("estimator", [HierLassoRegressor(), HierLassoClassifier()], ids=repr)
+@pytest.mark.parametrize(
+    "estimator", [HierLassoRegressor(n_lambdas=6), HierLassoClassifier(n_lambdas=6)], ids=repr
+)
 def test_the_checks_of_scikit_learn(estimator):
     failed = [c for c in check_estimator(estimator, on_fail=None) if c["status"] == "failed"]
     if sklearn.__version__.startswith("1.6") and is_classifier(estimator):

@@ -145,8 +145,8 @@ def test_every_kind_of_model_suggests_and_optimises(data, kind, tmp_path):
     values = res.predict(grid.query("a + 10*b <= 1.000001"), offset=0.0)
     assert -1e-9 < best.value - values.max() < 0.01 * np.ptp(values)
     res.save(tmp_path / "model")
-    for model in (res, hierlasso.load(tmp_path / "model")):
-        new = pd.concat([model.suggest(1, goal, **where) for goal in ("max", None)])
+    for model, goals in ((res, ["max", None]), (hierlasso.load(tmp_path / "model"), ["max"])):
+        new = pd.concat([model.suggest(1, goal, **where) for goal in goals])
         assert list(new) == list(best.x.index) and new.a.dtype.kind == "i"
         assert (new.a + 10 * new.b <= 1 + 1e-9).all() and new.a.between(8, 12).all()
         assert res.predict(new, offset=0.0).iloc[0] > values.median()

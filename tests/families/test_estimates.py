@@ -13,6 +13,8 @@ from scipy import integrate, optimize, special
 import hierlasso
 from hierlasso import HierLassoError, HierLassoWarning
 from hierlasso.families import NegativeBinomial, Tweedie
+from hierlasso.selection import paths
+from hierlasso.solver.interface import Budget
 from tests import oracles
 from tests.conftest import response_table
 from tests.reference.write_glmnet import table as standard_table
@@ -276,7 +278,8 @@ def test_the_classes_names_and_order_change_nothing_and_two_are_binomial():
     assert_allclose(two.predict()[1], plain.predict(), atol=1e-6)
 
 
-def test_a_partial_likelihood_is_cross_validated_by_what_a_fold_adds():
+def test_a_partial_likelihood_is_cross_validated_by_what_a_fold_adds(monkeypatch):
+    monkeypatch.setattr(paths, "_FOLD", Budget())  # The criterion is tested, so solve folds fully.
     folds, formula = np.arange(150) % 3, "Surv(start, stop, event) ~ a + b"
     res, total = (
         hierlasso.fit(formula, DATA, family="cox", cv=folds, lam=[0.0], hierarchy=None),

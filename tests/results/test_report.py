@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::hierlasso.HierLassoWarning")
 DATA, NEW = response_table(90, 3), response_table(12, 4)
 STATED, AUTO = " ~ a*b + g", " ~ poly(a, g, degree=auto)"
 KINDS = {
-    "gaussian": ("y ~ a*b*g + I(a^2) + log(exposure) + C(times)", {"weights": "times"}),
+    "gaussian": ("y ~ log(a)*g + I(a^2) + C(times)", {"weights": "times"}),
     "gaussian automatic": ("y ~ poly(a, b, g, degree=auto)", {}),
     "gaussian transformed": ("cost" + AUTO, {"transform": "log"}),
     "gaussian with gaps": ("y" + STATED, {"missing": "keep"}),

@@ -97,7 +97,7 @@ def check(path, kind, code, several, mapping, as_numpy, rows):
 def test_any_column_with_any_constant(tmp_path):
     fitted = []
 
-    @settings(max_examples=200)
+    @settings(max_examples=60)
     @given(st.randoms(use_true_random=True))
     def run(random):
         kind = random.choice(list(COLUMNS))

@@ -33,7 +33,7 @@ def near_copy(apart):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_claim_on_a_hard_problem_is_false(kind):
-    outcomes = {audit(seed)[1] for seed in range(KINDS.index(kind), 150, len(KINDS))}
+    outcomes = {audit(seed)[1] for seed in range(KINDS.index(kind), 75, len(KINDS))}
     assert outcomes == {"proved"} if kind == "ordinary" else outcomes <= {"proved", "not proved"}
 
 

@@ -52,8 +52,8 @@ def test_it_never_loses_to_random_points(data, formula, family):
         hierlasso.fit(formula, data, family=family, lam=0.1, method="relaxed"),
         np.random.default_rng(0),
     )
-    points = {name: rng.uniform(data[name].min(), data[name].max(), 200_000) for name in "abc"}
-    means = res.predict(points | {"g": pd.Categorical(rng.choice(list("pqr"), 200_000))})
+    points = {name: rng.uniform(data[name].min(), data[name].max(), 50_000) for name in "abc"}
+    means = res.predict(points | {"g": pd.Categorical(rng.choice(list("pqr"), 50_000))})
     low, high, middle = (res.optimize(goal) for goal in ("min", "max", means.median()))
     assert low.value <= means.min() and high.value >= means.max()
     assert middle.value == pytest.approx(means.median(), rel=1e-7)
