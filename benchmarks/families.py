@@ -86,7 +86,9 @@ def plain(family, train, test):
     both = (both - both.mean(axis=0)) / both.std(axis=0).clip(1e-9)
     x, new = both[: len(train)], both[len(train) :]
     if family.has_times:
-        return new @ sm.PHReg(train.t, x, train.y, ties="efron").fit().params
+        # Newton's method, the default, diverges on two of the tables.
+        model = sm.PHReg(train.t, x, train.y, ties="efron")
+        return new @ model.fit(method="lbfgs", maxiter=300).params
     if family.has_many_classes:
         from sklearn.linear_model import LogisticRegression
 
