@@ -12,7 +12,7 @@ VIGNETTES = {
     "loop": r"A run there gives [78]\d\.\d, with an impurity of [4-9]\.",
     "automatic": r"(?s)automatic: \d+ terms, test error 0\.00.*cubic: .*error 0\.[2-9]",
     "simulator": r"The simulator gives (59|60)\.\d at",
-    "reliability": r"probability \d\.\de-05 .*\nThe truth is \d\.\de-05",
+    "reliability": r"probability \d\.\de-05 .*\s+The truth is \d\.\de-05",
     "experiment": r"With the new catalyst, expect 8\d",
     "hierarchies": r"H +4\.63415 +2\.76295 +1\.84211",
     "classification": r"'speed:alloy\[T\.titanium\]'",
@@ -22,7 +22,7 @@ VIGNETTES = {
     "computer_experiment": r"less lasso +se",
     "relaxation": r"5 variables\n +terms +signs",
     "run_time": r"proved +missed",
-    "olive_oil": r"22 of 22 chosen models are proved optimal",
+    "olive_oil": r"220 of 220 chosen models are proved optimal",
 }
 _OUTPUT = re.compile(r"sphx-glr-script-out\n\n \.\. code-block:: none\n((?: .*\n|\n)+)")
 

@@ -51,7 +51,8 @@ FORMS = {
         "above the header in line 4",
     ),
     "units": (f"{HEADER}\n°C,min,,%\n{BODY}", "units in line 2"),
-    "footnote": (f"{TEXT}\nMeasured twice\n", "notes in line 8"),
+    "footnote": (f"{TEXT}\nMeasured twice\n", "in line 8"),
+    "totals": (f"{TEXT}Total,150,,12.9\nMean,30,,3.2\n", "totals in line 7, line 8"),
     "accountants": (TEXT.replace("-180.75", "(180.75)"), "as -180.75"),
     "full width": (TEXT.replace("170.0", "１７０．０"), "as 170.0"),  # noqa: RUF001
     "row numbers": (CLEAN.to_csv(), "row numbers"),

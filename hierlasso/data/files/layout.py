@@ -18,6 +18,13 @@ _UNIT = re.compile(
 )
 
 
+_SUMMARY = re.compile(
+    r"(?:(?:grand )?totals?|summe?|gesamt|mean|average|mittelwert|moyenne|median|min|max|minimum"
+    r"|maximum|sd|st(?:d|andard)?\.? ?dev(?:iation)?)[.:]?",
+    re.IGNORECASE,
+)
+
+
 class Layout(NamedTuple):
     """A table's header and rows, all of one width, and what was passed over."""
 
@@ -135,13 +142,15 @@ def _header_place(grid: Grid, lines: Sequence[Line], used: list[int], numeric: l
 def _without_notes(
     grid: Grid, header: Line, rows: list[Line], numeric: list[int], notes: list[str]
 ) -> list[Line]:
-    """Leave out comments, and the lines at the end that have next to nothing but a text."""
+    """Leave out comments, and the lines at the end that are totals or have little but a text."""
     width = sum(cell != "" for cell in header.cells)
 
     def is_note(line: Line, is_last: bool) -> bool:
         first, *others = (cell for cell in line.cells if cell != "")
         if not isinstance(first, str) or is_number_like(first) or is_gap(first) or width < 2:
             return False
+        if is_last and numeric and _SUMMARY.fullmatch(first):
+            return sum(first in other.cells for other in rows) == 1  # Or else it is a level.
         has_numbers = any(is_number_like(cell) for i in numeric for cell in _at([line], i))
         is_short = len(line.cells) < len(header.cells) or not others
         return bool(numeric) and is_short and not has_numbers and (is_last or first.startswith("#"))
@@ -155,7 +164,8 @@ def _without_notes(
     skipped += [line.number for line in rows[end:]]
     if skipped:
         notes.append(
-            f"skipped the notes in {listing([grid.where(number) for number in skipped], 3)}"
+            f"skipped the notes or totals in "
+            f"{listing([grid.where(number) for number in skipped], 3)}"
         )
     return [line for line in rows if line.number not in skipped] if skipped else rows
 
