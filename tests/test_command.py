@@ -114,6 +114,11 @@ def test_bad_input_gives_one_message_and_changes_nothing(run, tmp_path, message)
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
 
 
+def test_an_input_is_known_under_the_home_folders_short_name(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert "would be lost" in run("predict", "model", "~/runs.csv", "-o", "runs.csv", status=2)
+
+
 def test_a_write_that_fails_leaves_the_old_file(run, tmp_path, monkeypatch):
     def fail(*_):
         raise OSError(28, "No space left on device")

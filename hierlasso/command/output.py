@@ -1,15 +1,15 @@
 """Where the results go."""
 
 import contextlib
-import os
 import re
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import click
 
-from hierlasso.atomic import replacing
+from hierlasso.atomic import as_path, replacing
 
 _FORMULA = re.compile(r"\s*[-=+@]|[\t\r]")
 
@@ -41,24 +41,20 @@ def check_outputs(inputs: list[str | None], outputs: list[str | None]) -> None:
     """Before any work, refuse to write over an input or another output, or into no folder."""
     taken = list(filter(None, inputs))
     for path in filter(None, outputs):
-        if any(_is_same(path, other) for other in taken):
+        if any(_is_same(as_path(path), as_path(other)) for other in taken):
             raise click.UsageError(
                 f"{path} is in use by this command, and would be lost. Write to another file."
             )
-        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+        if (target := as_path(path).resolve()).is_dir() or not target.parent.is_dir():
             raise click.UsageError(
                 f"Cannot write {path}: it is a folder, or its folder does not exist."
             )
         taken.append(path)
 
 
-def _is_same(one: str, other: str) -> bool:
-    both_exist = os.path.exists(one) and os.path.exists(other)
-    return (
-        os.path.samefile(one, other)
-        if both_exist
-        else os.path.realpath(one) == os.path.realpath(other)
-    )
+def _is_same(one: Path, other: Path) -> bool:
+    both_exist = one.exists() and other.exists()
+    return one.samefile(other) if both_exist else one.resolve() == other.resolve()
 
 
 def write_table(table: Any, path: str | None) -> None:

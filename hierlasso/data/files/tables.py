@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from hierlasso.atomic import as_path
 from hierlasso.data.files.conversion import as_frame
 from hierlasso.data.files.grid import MOST_BYTES, Grid, check_size
 from hierlasso.data.files.layout import Layout, find_layout
@@ -41,9 +42,7 @@ def read_table(path: "str | os.PathLike[str]", sheet: str | int | None = None) -
     DataError
         If the file is damaged, too large or ambiguous. It names the line or the cell.
     """
-    if not is_path(path):
-        raise ArgumentError(f"path must be a file's name, not a {type(path).__name__}.")
-    name, content = os.fspath(path), _content(path)
+    content, name = _content(path), os.fspath(path)
     if content.startswith(b"PK\x03\x04"):
         grid, layout = _only_table(name, read_sheets(name, content, sheet))
     elif content.startswith(_OLD_EXCEL):
@@ -78,8 +77,8 @@ def opened(given: Any) -> Any:
 
 
 def _content(path: Any) -> bytes:
-    name = os.fspath(path)
-    with open(os.path.expanduser(path), "rb") as file:
+    with open(as_path(path), "rb") as file:
+        name = os.fspath(path)
         check_size(name, os.fstat(file.fileno()).st_size)
         content = file.read(MOST_BYTES + 1)  # A pipe has no size.
     if content.startswith(b"\x1f\x8b"):
