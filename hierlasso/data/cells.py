@@ -45,6 +45,10 @@ _DATE = re.compile(
 _DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, pd.Period)
 
 
+class DecimalMarkError(DataError):
+    """Nothing settles a column's decimal mark."""
+
+
 def detect_style(values: pd.Series, name: str) -> str:
     """Decide what a column holds."""
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -85,7 +89,7 @@ def gap_words(labels: Iterable[Any]) -> list[str]:
 
 def is_gap(cell: Any, among_labels: bool = False) -> bool:
     """Whether a cell stands for a missing value."""
-    return isinstance(cell, str) and cell.casefold() in (_NO_LABEL if among_labels else _NO_NUMBER)
+    return _is_one_of(cell, _NO_LABEL if among_labels else _NO_NUMBER)
 
 
 def is_number_like(cell: Any) -> bool:
@@ -137,13 +141,15 @@ class _Distinct:
                 raise DataError(f"Column {name!r} holds lists or the like, not values.") from None
         self.cells = [_plain(cell) for cell in cells.tolist()]
 
-    def refuse(self, cell: object, problem: str, advice: str) -> NoReturn:
+    def refuse(
+        self, cell: object, problem: str, advice: str, kind: type[DataError] = DataError
+    ) -> NoReturn:
         """Raise an error that shows a cell."""
         row = self._index[np.argmax(self.codes == self.cells.index(cell))]
         where = f"Column {self.name!r} has {cell!r} in row {row}"
         if self.name.endswith("="):  # The values of an argument.
-            raise DataError(f"{where}, {problem}. {advice}.")
-        raise DataError(
+            raise kind(f"{where}, {problem}. {advice}.")
+        raise kind(
             f"{where}, {problem}. {advice}, or write C({quote(self.name)}) to take the values "
             "as categories."
         )
@@ -185,12 +191,15 @@ def _decimal_mark(column: _Distinct, texts: Sequence[str]) -> str:
     clear = next((text for text in with_comma if not _EITHER.fullmatch(text)), None)
     if clear is None:
         advice = "Read the file again with decimal=',' or thousands=','"
-        column.refuse(with_comma[0], "where the comma could mark decimals or thousands", advice)
+        problem = "where the comma could mark decimals or thousands"
+        column.refuse(with_comma[0], problem, advice, DecimalMarkError)
     if _SPELLING[POINT].fullmatch(clear):
         return POINT
     with_point = [text for text in texts if "." in text and _is_number(text)]
     if with_point and not any("," in text or text.count(".") > 1 for text in with_point):
-        column.refuse(clear, f"but also {with_point[0]!r}", "Use one decimal mark")
+        column.refuse(
+            clear, f"but also {with_point[0]!r}", "Use one decimal mark", DecimalMarkError
+        )
     return COMMA
 
 

@@ -124,13 +124,9 @@ def _read_factor(name: str, given: Any) -> Span:
 
 def _ordered(given: Any) -> Any:
     """A set has no order that repeats from one process to the next."""
-    return (
-        given
-        if isinstance(given, tuple)
-        else sorted(given, key=str)
-        if isinstance(given, Set)
-        else list(given)
-    )
+    if isinstance(given, Set):
+        return sorted(given, key=str)
+    return given if isinstance(given, tuple) else list(given)
 
 
 def _model_columns(formula: Any, region: Region, runs: int) -> Callable[[Floats], Floats] | None:

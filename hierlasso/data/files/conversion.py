@@ -35,22 +35,21 @@ def as_frame(grid: Grid, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
             notes.append(f"took {old!r} in column {names[-1]!r} as {new}, and its like")
         try:
             columns.append(_converted(values, names[-1], marks))
+        except cells.DecimalMarkError as error:
+            raise DataError(
+                f"{grid.name} is ambiguous. {_fault(error, grid)}. Write numbers with one decimal "
+                "mark, and none for thousands."
+            ) from None
         except DataError as error:
-            message = (
-                str(error)
-                .partition(", or write C(")[0]
-                .replace(" in row ", f" in {grid.where(0)[:-1]}", 1)
-            )
-            if "could mark" in message or "one decimal mark" in message:
-                cure = (
-                    message.partition(". ")[0]
-                    + ". Write numbers with one decimal mark, and none for thousands"
-                )
-                raise DataError(f"{grid.name} is ambiguous. {cure}.") from None
             columns.append(_as_text(values))
-            notes.append(f"left a column as text ({message.partition('. ')[0]})")
+            notes.append(f"left a column as text ({_fault(error, grid)})")
     frame = pd.DataFrame({i: column.reset_index(drop=True) for i, column in enumerate(columns)})
     return frame.set_axis(names, axis=1), notes
+
+
+def _fault(error: DataError, grid: Grid) -> str:
+    """What is wrong with a cell, without the advice, which is for a frame."""
+    return str(error).partition(". ")[0].replace(" in row ", f" in {grid.unit} ", 1)
 
 
 def _is_index(column: Sequence[Any]) -> bool:
@@ -67,11 +66,9 @@ def _respellings(values: pd.Series) -> dict[str, str]:
             plain = _NEGATIVE.sub(r"-\1\2", cell.translate(cells.NARROW))
             if cells.is_number_like(plain) and not cells.is_number_like(cell):
                 found[cell] = plain
-    others = (
-        [cell for cell in values[:1000] if cell not in found and not cells.is_gap(cell)]
-        if found
-        else []
-    )
+    if not found:
+        return {}
+    others = [cell for cell in values[:1000] if cell not in found and not cells.is_gap(cell)]
     return found if others and all(map(cells.is_number_like, others)) else {}
 
 

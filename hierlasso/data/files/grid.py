@@ -22,9 +22,14 @@ class Grid(NamedTuple):
     is_text: bool
     notes: tuple[str, ...] = ()
 
+    @property
+    def unit(self) -> str:
+        """What its user calls a line."""
+        return "line" if self.is_text else "row"
+
     def where(self, number: int) -> str:
         """A line in words."""
-        return f"{'line' if self.is_text else 'row'} {number}"
+        return f"{self.unit} {number}"
 
 
 def check_size(name: str, size: int, cells: int = 0) -> None:

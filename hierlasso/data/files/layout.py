@@ -93,28 +93,13 @@ def _header_place(grid: Grid, lines: Sequence[Line], used: list[int], numeric: l
 
     def is_apart(i: int) -> bool:
         """Whether a later line of text, after an empty one, has the better claim."""
-        later = range(i + 1, min(i + 12, len(lines) - 1))
-        texts = [
-            j
-            for j in later
-            if lines[j].number > lines[j - 1].number + 1
-            and is_full(lines[j])
-            and _is_text(lines[j], numeric)
-        ]
-        is_data = (
-            [
-                all(is_number_like(c) for k in used if k in numeric for c in _at([lines[j]], k))
-                for j in range(i + 1, texts[0])
-            ]
-            if texts
-            else []
-        )
-        return (
-            bool(texts)
-            and not any(is_data)
-            and not _are_units(lines[texts[0]], numeric)
-            and lines[texts[0]].cells != lines[i].cells
-        )
+        for j in range(i + 1, min(i + 12, len(lines) - 1)):
+            line = lines[j]
+            if line.number > lines[j - 1].number + 1 and is_full(line) and _is_text(line, numeric):
+                return not _are_units(line, numeric) and line.cells != lines[i].cells
+            if all(is_number_like(cell) for k in numeric for cell in _at([line], k)):
+                return False
+        return False
 
     full = [i for i, line in enumerate(lines) if is_full(line)]
     if not full:

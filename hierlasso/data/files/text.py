@@ -80,13 +80,9 @@ def _separator(text: str) -> str:
             best,
         )
     is_spaced = 2 * evenness(best) <= len(sample) < 1.25 * evenness(" ")
-    return (
-        " "
-        if is_spaced and re.search(r"\d +[-+.\d]", sample[-1])
-        else best
-        if evenness(best)
-        else "\t"
-    )
+    if is_spaced and re.search(r"\d +[-+.\d]", sample[-1]):
+        return " "
+    return best if evenness(best) else "\t"
 
 
 def _decode(name: str, content: bytes) -> tuple[str, tuple[str, ...]]:
