@@ -11,7 +11,9 @@ from hypothesis import settings
 from scipy.stats import qmc
 
 import hierlasso
+from hierlasso.compiled import interpreter
 
+interpreter.PATIENCE = 0.0  # The suite will compile anyway.
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=35)
 settings.load_profile("seeded")

@@ -1,1 +1,1 @@
-"""How the solver and the families' losses are compiled by numba."""
+"""How the solver and the families' losses are compiled by numba, or interpreted until that pays."""

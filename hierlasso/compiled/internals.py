@@ -36,8 +36,8 @@ class _LinkOnly(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-def link(function: Any, options: dict[str, Any], is_wanted: Callable[[], bool]) -> None:
-    """Let compiled code call a function, for as long as this way is wanted."""
+def link(function: Any, loops: Any, options: dict[str, Any], is_wanted: Callable[[], bool]) -> None:
+    """Let compiled code run ``loops`` for a function, for as long as this way is wanted."""
 
     @functools.cache
     def translate(arguments: tuple[types.Type, ...]) -> Any:
@@ -47,7 +47,7 @@ def link(function: Any, options: dict[str, Any], is_wanted: Callable[[], bool]) 
         flags.no_compile = flags.no_cpython_wrapper = True
         contexts = target.typing_context, target.target_context
         library = _LinkOnly(target.target_context.codegen(), function.__name__)
-        return compiler.compile_extra(*contexts, function, arguments, None, flags, {}, library)
+        return compiler.compile_extra(*contexts, loops, arguments, None, flags, {}, library)
 
     @functools.wraps(function)
     def signature(*arguments: types.Type) -> Any:

@@ -1,7 +1,8 @@
-"""Compile on first use: cached on disk, without the GIL, and with one line of notice.
+"""Compile when it pays: cached on disk, without the GIL, and with one line of notice.
 
-Python calls an `entry_point`, which calls kernels. They are compiled through `internals`. If that
-fails, as it may under a new numba, they are compiled again through its public interface alone.
+Python calls an `entry_point`, which calls kernels. Until the cache has them, small work goes to the
+`interpreter`. They are compiled through `internals`. If that fails, as it may under a new numba,
+they are compiled again through its public interface alone.
 """
 
 import contextlib
@@ -15,7 +16,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload
+
+from hierlasso.compiled.interpreter import GaveUpError, Interpreter, check_clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Bundle = TypeVar("Bundle")
@@ -30,11 +33,16 @@ _FILES = sorted(path for each in _PATTERNS for path in Path(__file__).parents[1]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest()[:12]
 
 
+def by_reference(bundle: Bundle) -> Bundle:
+    """A view of a named tuple that is cheap to pass, until the calling function returns."""
+    return bundle
+
+
 class _Compiler(event.Listener):
     """Tells numba of the kernels, but only if the cache lacks an entry point."""
 
     def __init__(self) -> None:
-        self.kernels: dict[Any, bool | set[str]] = {}  # With their ``fastmath``.
+        self.kernels: dict[Any, Any] = {by_reference: by_reference}  # With what to compile.
         self.is_private = True
         self._told: set[tuple[Any, bool]] = set()
 
@@ -43,24 +51,24 @@ class _Compiler(event.Listener):
             return
         if not self._told:
             print("hierlasso: compiling the solver; later runs reuse it.", file=sys.stderr)
-        for function in (by_reference, *self.kernels):
+        for function, loops in self.kernels.items():
             if (function, self.is_private) not in self._told:
                 self._told.add((function, self.is_private))
-                self._tell(function, {"fastmath": self.kernels.get(function, False)})
+                self._tell(function, loops)
 
     def on_end(self, ended: Any) -> None:
         pass
 
-    def _tell(self, function: Any, options: dict[str, Any]) -> None:
+    def _tell(self, function: Any, loops: Any) -> None:
         if not self.is_private:
-            register_jitable(**options, **_PUBLIC)(function)
+            overload(function, _PUBLIC, strict=False)(lambda *arguments: loops)
             return
         from hierlasso.compiled import internals
 
         if function is by_reference:
             internals.make_pointer(function, lambda: self.is_private)
         else:
-            internals.link(function, options | _PRIVATE, lambda: self.is_private)
+            internals.link(function, loops, _PRIVATE, lambda: self.is_private)
 
 
 _COMPILER = _Compiler()
@@ -69,41 +77,73 @@ event.register("numba:compile", _COMPILER)
 
 def kernel(function: Function) -> Function:
     """Let compiled code call a function."""
-    _COMPILER.kernels[function] = False
+    _COMPILER.kernels[function] = function
     return function
 
 
-def vector_kernel(function: Function) -> Function:
-    """Make a kernel whose sums may be reordered, so that its loops use vector instructions."""
-    _COMPILER.kernels[function] = {"reassoc", "contract"}
-    return function
+def vector_kernel(interpreted: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Make a kernel whose loops would be slow in Python. That runs a twin with the same bits."""
+
+    def decorate(loops: Function) -> Function:
+        @functools.wraps(loops)
+        def call(*arguments: Any) -> Any:
+            check_clock()
+            return interpreted(*arguments)
+
+        _COMPILER.kernels[call] = loops
+        return cast(Function, call)
+
+    return decorate
 
 
-def by_reference(bundle: Bundle) -> Bundle:
-    """A view of a named tuple that is cheap to pass, until the calling function returns."""
-    return bundle
+def entry_point(
+    overwrites: Callable[..., Any] = lambda *arguments: arguments, most: float = 1e5
+) -> Callable[[Function], Function]:
+    """Make a function that Python calls. The arguments are those of `Interpreter`."""
+
+    def decorate(function: Function) -> Function:
+        # numba makes other code where an argument is None.
+        version = functools.cache(lambda absent: _Version(function, absent, overwrites, most))
+
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            return version([argument is None for argument in arguments].count(True)).run(arguments)
+
+        return cast(Function, call)
+
+    return decorate
 
 
-def entry_point(function: Function) -> Function:
-    """Compile a function that Python calls."""
-    dispatcher = functools.cache(functools.partial(_dispatcher, function))
+class _Version:
+    """An entry point for one kind of arguments."""
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
+    def __init__(self, function: Any, number: int, overwrites: Any, most: float) -> None:
+        self._dispatcher = functools.cache(functools.partial(_dispatcher, function, number))
+        is_cached = _is_cached(self._dispatcher(_COMPILER.is_private))
+        self._interpreter = None if is_cached else Interpreter(function, overwrites, most)
+
+    def run(self, arguments: tuple[Any, ...]) -> Any:
+        if interpreter := self._interpreter:
+            with contextlib.suppress(GaveUpError):
+                return interpreter(*arguments)
+            self._interpreter = None
         if _COMPILER.is_private:
             with contextlib.suppress(Exception):  # Kernels raise nothing, so compiling failed.
-                return dispatcher(True)(*arguments)
+                return self._dispatcher(True)(*arguments)
             _COMPILER.is_private = False
-        return dispatcher(False)(*arguments)
-
-    return cast(Function, call)
+        return self._dispatcher(False)(*arguments)
 
 
-def _dispatcher(function: Any, is_private: bool) -> Any:
+def _is_cached(dispatcher: Any) -> bool:
+    folder, name = dispatcher.stats.cache_path, dispatcher.py_func.__qualname__
+    return bool(folder) and any(Path(folder).glob(f"*{name}*.nbc"))
+
+
+def _dispatcher(function: Any, number: int, is_private: bool) -> Any:
     # numba checks only this function's own file for changes. Its name keys the cache, so the
     # digest makes a change to any kernel count.
     copy = types.FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    copy.__qualname__ += f"_{is_private:d}_{_DIGEST}"
+    copy.__qualname__ += f"_{number}_{is_private:d}_{_DIGEST}"
     options = _PRIVATE if is_private else _PUBLIC
     try:
         compiled = numba.njit(cache=True, nogil=True, **options)(copy)

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from hierlasso.arrays import Floats
 from hierlasso.compiled.jit import kernel
@@ -103,5 +104,5 @@ class NegativeBinomial(Poisson):
         low, high = np.log(_ALPHAS)
         if weights @ (np.square(y - mean) - y) <= 0.0 or slope(low := low + 4.0) >= 0.0:
             return NegativeBinomial(_ALPHAS[0])
-        found = optimize.brentq(slope, low, high, xtol=1e-11) if slope(high) > 0.0 else high
+        found = scipy.optimize.brentq(slope, low, high, xtol=1e-11) if slope(high) > 0.0 else high
         return NegativeBinomial(float(np.exp(found)))

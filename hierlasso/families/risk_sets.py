@@ -17,6 +17,7 @@ import math
 import numpy as np
 
 from hierlasso.arrays import Floats
+from hierlasso.compiled.arithmetic import square
 from hierlasso.compiled.jit import entry_point, kernel
 from hierlasso.families.coupled import Coupling
 
@@ -70,9 +71,9 @@ def evaluate(
             loss -= share * math.log(c * sums[WEIGHT, g] * inverse)
             sums[OTHERS, g] += share * inverse
             sums[OWN, g] += share * inverse * c
-            sums[SQUARES, g] += share * inverse**2
-            sums[SQUARES + 1, g] += share * inverse**2 * c
-            sums[SQUARES + 2, g] += share * inverse**2 * c * c
+            sums[SQUARES, g] += share * square(inverse)
+            sums[SQUARES + 1, g] += share * square(inverse) * c
+            sums[SQUARES + 2, g] += share * square(inverse) * c * c
     _sum_over_times(sets, variance)
     for i in range(len(eta)):
         variance[i] *= risk[i]
@@ -155,7 +156,7 @@ def _sum_over_times(sets: Coupling, out: Floats) -> None:
             low, high = (low + 1) >> 1, high >> 1
 
 
-@entry_point
+@entry_point()
 def on_vectors(
     sets: Coupling, y: Floats, weights: Floats, vectors: Floats, out: Floats, are_etas: bool
 ) -> None:

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from hierlasso.arrays import Floats
 from hierlasso.compiled.jit import kernel
@@ -124,7 +125,7 @@ class Tweedie(Poisson):
 
         start = np.log(shares @ (precisions * Tweedie(1.5).deviance(y, eta)) + 1e-12)
         bounds = [_POWERS, (start - 8.0, start + 8.0)]
-        found = optimize.minimize(
+        found = scipy.optimize.minimize(
             loss, [1.5, start], bounds=bounds, options={"ftol": 1e-7, "eps": 1e-6}
         )
         return Tweedie(round(float(found.x[0]), 3))

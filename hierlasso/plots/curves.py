@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import isotonic_regression
+import scipy
 
 from hierlasso.arrays import Floats
 from hierlasso.plots import canvas
@@ -118,7 +118,9 @@ def _spread_out(wanted: Floats, gap: float) -> Floats:
     heights = np.empty(len(wanted))
     if len(wanted):
         heights[order] = (
-            isotonic_regression(wanted[order] - steps).x.clip(gap / 2, 1 - gap / 2 - steps[-1])
+            scipy.optimize.isotonic_regression(wanted[order] - steps).x.clip(
+                gap / 2, 1 - gap / 2 - steps[-1]
+            )
             + steps
         )
     return heights

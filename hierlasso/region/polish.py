@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from hierlasso.arrays import Floats
 from hierlasso.errors import DataError
@@ -48,7 +48,9 @@ def minimise_within(
         how = {"method": "SLSQP", "constraints": constraints, "options": {"ftol": 1e-15}}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")  # It clips them.
-        found = optimize.minimize(loss, np.append(point[:k], extra), jac=True, bounds=bounds, **how)
+        found = scipy.optimize.minimize(
+            loss, np.append(point[:k], extra), jac=True, bounds=bounds, **how
+        )
     x = region.step(point[:, None], np.append(np.nan_to_num(found.x[:k]), point[k:])[:, None])[:, 0]
     x[:k] = np.where(np.abs(x - x.round()) < 1e-11, x.round() + 0.0, x)[
         :k

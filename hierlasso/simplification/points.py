@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import spatial, special
+import scipy
+from scipy import special
 
 from hierlasso.arrays import Ints
 from hierlasso.data.encoding import Encoding
@@ -40,7 +41,9 @@ def near_rows(
         return points, rows
     some = np.unique(rows)
     ranks = pd.DataFrame({name: data[name][some] for name in numbers}).rank().fillna(0).to_numpy()
-    nearest = spatial.KDTree(ranks).query(ranks, range(1, min(_NEIGHBOURS + 1, len(some)) + 1))[1]
+    nearest = scipy.spatial.KDTree(ranks).query(
+        ranks, range(1, min(_NEIGHBOURS + 1, len(some)) + 1)
+    )[1]
     others = some[
         nearest[np.searchsorted(some, rows), random.integers(nearest.shape[1], size=POINTS)]
     ]

@@ -7,6 +7,7 @@ their free variables and forces from the point, so rounding in B never reaches t
 import math
 
 from hierlasso.arrays import Floats
+from hierlasso.compiled.arithmetic import square
 from hierlasso.compiled.jit import kernel
 from hierlasso.model.diagram import Diagram
 from hierlasso.solver.linear import add_scaled, combine_rows, copy, dot, dot_rows, fill
@@ -62,9 +63,9 @@ def append(diagram: Diagram, quadratic: Quadratic, face: Face, scratch: Scratch)
         for i in range(k + 1):
             basis[i, k] -= scratch.reduced[i]
         curvature = before - dot(mix, mix, k)
-        if curvature > 1e-5 * length**2:
+        if curvature > 1e-5 * square(length):
             break
-    scale = 1.0 / math.sqrt(max(curvature, _LEAST_CURVATURE * length**2))
+    scale = 1.0 / math.sqrt(max(curvature, _LEAST_CURVATURE * square(length)))
     for i in range(k + 1):
         basis[i, k] *= scale
 

@@ -14,6 +14,7 @@ import math
 from typing import NamedTuple
 
 from hierlasso.arrays import Floats, Ints
+from hierlasso.compiled.arithmetic import square
 from hierlasso.compiled.jit import kernel
 from hierlasso.families import row_conjugate
 from hierlasso.model.diagram import STRONG, WEAK, Diagram
@@ -56,12 +57,12 @@ def bound_squares(
     dual, size = 0.5 * quadratic.total, 0.0
     for j in range(p):
         bent = gradient[j] - quadratic.perturbation[j] * theta[j]
-        dual -= 0.5 * (bent * theta[j] + quadratic.perturbation[j] * u[j] ** 2)
+        dual -= 0.5 * (bent * theta[j] + quadratic.perturbation[j] * square(u[j]))
         gradient[j] = quadratic.linear[j] - bent
         size += _size(quadratic, face, proof, j)
     noise = rounding * (math.sqrt(quadratic.total) + size)
     slope = noise + _least_slope(diagram, quadratic, face, flow, proof, 0.25 * noise)
-    dual -= rounding * (quadratic.total + size**2)
+    dual -= rounding * (quadratic.total + square(size))
 
     best = 0.0
     for choice in range(len(proof.curved)):
@@ -70,11 +71,11 @@ def bound_squares(
         reach = per_price * dual
         if per_price * proof.floor_slope < 0.5 and not proof.spread[choice]:
             reach = min(reach, 2.0 * per_price * max(dual - proof.floor, 0.0))
-        loss = (slope + shift) * reach + 0.5 * shift**2
+        loss = (slope + shift) * reach + 0.5 * square(shift)
         for j in range(p):
             loss += (slope if curved[j] else shift) * _size(quadratic, face, proof, j)
         if proof.concavity:
-            loss += math.inf if shift else 0.5 * proof.concavity * (reach + size) ** 2
+            loss += math.inf if shift else 0.5 * proof.concavity * square(reach + size)
         if dual - loss > best:
             best = dual - loss
             proof.drift[0] = max(proof.drift[0], noise + shift)
@@ -113,8 +114,8 @@ def bound_likelihood(
         residual, weight = likelihood.dual[i], likelihood.weights[i]
         total += residual
         mass += weight
-        squares += residual**2 / weight
-        apart += (residual - likelihood.residual[i]) ** 2 / weight
+        squares += square(residual) / weight
+        apart += square(residual - likelihood.residual[i]) / weight
         lightest = min(lightest, weight)
     noise = proof.rounding * math.sqrt(squares)
     if likelihood.is_coupled:  # A score is a difference of sums, and a mean moves with its set's.
@@ -222,7 +223,7 @@ def _dual_value(likelihood: Likelihood, rounding: float) -> tuple[float, float, 
         residual, part, link, variance = row_conjugate(likelihood.family, row)
         value += weight * (part - residual * offset)
         blur += weight * (abs(part) + abs(residual) * (1.0 + abs(link) + abs(offset)))
-        squares += weight * variance * (link - offset) ** 2
+        squares += weight * variance * square(link - offset)
         most = max(most, variance)
         likelihood.dual[i], likelihood.spare[i] = weight * residual, weight * variance
     return value - rounding * blur, math.sqrt(squares), most
@@ -242,7 +243,7 @@ def _own_dual_value(
         blur += (variance + weight * likelihood.y[i]) * (
             20.0 + abs(eta) + abs(likelihood.offset[i])
         )
-        squares += variance * eta**2 + variance**2 / weight
+        squares += variance * square(eta) + square(variance) / weight
         most = max(most, variance / weight)
     return value - rounding * blur, math.sqrt(squares), most
 

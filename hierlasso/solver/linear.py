@@ -7,38 +7,46 @@ overhead and its loads.
 import math
 
 from hierlasso.arrays import Floats, Ints
+from hierlasso.compiled.arithmetic import products
 from hierlasso.compiled.jit import kernel, vector_kernel
+from hierlasso.solver import linear_twins as twins
 
 
-@kernel
+@vector_kernel(twins.fill)
 def fill(vector: Floats | Ints, n: int, value: float) -> None:
     """Set the first ``n`` entries."""
     for i in range(n):
         vector[i] = value
 
 
-@kernel
+@vector_kernel(twins.copy)
 def copy(source: Floats | Ints, n: int, out: Floats | Ints) -> None:
     """Copy the first ``n`` entries."""
     for i in range(n):
         out[i] = source[i]
 
 
-@vector_kernel
+@kernel
+def are_equal(a: Floats, b: Floats, n: int) -> bool:
+    """Whether the first ``n`` entries are."""
+    different = 0
+    for i in range(n):
+        different += a[i] != b[i]
+    return different == 0
+
+
+@vector_kernel(twins.dot)
 def dot(a: Floats, b: Floats, n: int) -> float:
     """The inner product of the first ``n`` entries."""
-    total = 0.0
-    for i in range(n):
-        total += a[i] * b[i]
-    return total
+    return products((a,), (b,), n)[0]
 
 
-@vector_kernel
+@vector_kernel(twins.combine_rows)
 def combine_rows(matrix: Floats, weights: Floats, n_rows: int, n: int, out: Floats) -> None:
     """Set ``out[:n] = weights[:n_rows] @ matrix[:n_rows, :n]``, skipping zero weights."""
     for i in range(n):
         out[i] = 0.0
-    a = b = c = -1
+    a = b = c = -1  # The rows that wait for a fourth.
     for d in range(n_rows):
         if weights[d] == 0.0:
             continue
@@ -47,38 +55,32 @@ def combine_rows(matrix: Floats, weights: Floats, n_rows: int, n: int, out: Floa
             continue
         wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[d]
         for i in range(n):
-            out[i] += wa * matrix[a, i] + wb * matrix[b, i] + wc * matrix[c, i] + wd * matrix[d, i]
+            first = out[i] + wa * matrix[a, i] + wb * matrix[b, i]
+            out[i] = first + wc * matrix[c, i] + wd * matrix[d, i]
         a = b = c = -1
-    while c >= 0:
-        wc = weights[c]
-        for i in range(n):
-            out[i] += wc * matrix[c, i]
-        a, b, c = -1, a, b
+    for left in (a, b, c):
+        if left >= 0:
+            add_scaled(out, weights[left], matrix[left], n)
 
 
-@vector_kernel
+@vector_kernel(twins.dot_rows)
 def dot_rows(matrix: Floats, vector: Floats, n_rows: int, n: int, out: Floats) -> None:
     """Set ``out[:n_rows] = matrix[:n_rows, :n] @ vector[:n]``."""
     for r in range(0, n_rows - 3, 4):
-        a = b = c = d = 0.0
-        for i in range(n):
-            a += matrix[r, i] * vector[i]
-            b += matrix[r + 1, i] * vector[i]
-            c += matrix[r + 2, i] * vector[i]
-            d += matrix[r + 3, i] * vector[i]
-        out[r], out[r + 1], out[r + 2], out[r + 3] = a, b, c, d
+        rows = matrix[r], matrix[r + 1], matrix[r + 2], matrix[r + 3]
+        out[r], out[r + 1], out[r + 2], out[r + 3] = products(rows, (vector,), n)
     for r in range(n_rows - n_rows % 4, n_rows):
         out[r] = dot(matrix[r], vector, n)
 
 
-@vector_kernel
+@vector_kernel(twins.add_scaled)
 def add_scaled(vector: Floats, scale: float, other: Floats, n: int) -> None:
     """Add ``scale * other[:n]`` to ``vector[:n]``."""
     for i in range(n):
         vector[i] += scale * other[i]
 
 
-@vector_kernel
+@vector_kernel(twins.add_products)
 def add_products(rows: Floats, n: int, out: Floats) -> None:
     """Add ``rows[:, :n] @ rows[:, :n].T`` to the lower triangle of ``out``, and some of the upper.
 
@@ -86,14 +88,8 @@ def add_products(rows: Floats, n: int, out: Floats) -> None:
     """
     for j in range(0, len(rows), 3):
         for k in range(0, j + 1, 3):
-            aa = ab = ac = ba = bb = bc = ca = cb = cc = 0.0
-            for i in range(n):
-                a, b, c = rows[j, i], rows[j + 1, i], rows[j + 2, i]
-                x, y, z = rows[k, i], rows[k + 1, i], rows[k + 2, i]
-                aa, ab, ac = aa + a * x, ab + a * y, ac + a * z
-                ba, bb, bc = ba + b * x, bb + b * y, bc + b * z
-                ca, cb, cc = ca + c * x, cb + c * y, cc + c * z
-            for place, total in enumerate((aa, ab, ac, ba, bb, bc, ca, cb, cc)):
+            left, right = (rows[j], rows[j + 1], rows[j + 2]), (rows[k], rows[k + 1], rows[k + 2])
+            for place, total in enumerate(products(left, right, n)):
                 if max(j + place // 3, k + place % 3) < len(out):
                     out[j + place // 3, k + place % 3] += total
 

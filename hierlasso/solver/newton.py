@@ -12,12 +12,14 @@ A step that fails is taken again with Levenberg's damping.
 import math
 
 from hierlasso.arrays import Floats
+from hierlasso.compiled.arithmetic import square
 from hierlasso.compiled.jit import kernel
 from hierlasso.solver.active_set import descend
 from hierlasso.solver.basis import rebuild
 from hierlasso.solver.linear import (
     add_products,
     add_scaled,
+    are_equal,
     combine_rows,
     copy,
     dot,
@@ -68,7 +70,7 @@ def descend_likelihood(
             return reached, converged
         # Where no proof is wanted, it is enough that the next step would promise too little.
         enough = max(enough, goal, 1e-5 * promise * (step == 0))
-        is_close = promise**2 <= enough * min(abs(last_promise), 30.0 * abs(promise))
+        is_close = square(promise) <= enough * min(abs(last_promise), 30.0 * abs(promise))
         if likelihood.slack[0] and is_close and not damping:
             return reached, converged
         is_slow = _is_slow(
@@ -168,11 +170,9 @@ def _shrink(likelihood: Likelihood, quadratic: Quadratic, x: Floats, scratch: Sc
 @kernel
 def _evaluate(likelihood: Likelihood, quadratic: Quadratic, x: Floats, scratch: Scratch) -> float:
     """Half the deviance plus the penalty at ``x``. It also sets the residuals and variances."""
-    p, known, changed = len(likelihood.columns), likelihood.evaluated, 0
-    for j in range(p + 1):
-        changed += known[j] != x[p + j]
-        known[j] = x[p + j]
-    if changed:
+    p, known = len(likelihood.columns), likelihood.evaluated
+    if not are_equal(known, x[p:], p + 1):
+        copy(x[p:], p + 1, known)
         known[p + 1] = _loss(likelihood, x, scratch)
     return known[p + 1] + dot(quadratic.penalty, x, p)
 
@@ -182,7 +182,7 @@ def _loss(likelihood: Likelihood, x: Floats, scratch: Scratch) -> float:
     p, n = likelihood.columns.shape
     loss = loss_at(likelihood, x[p:], x[2 * p])
     for j in range(p):
-        loss += 0.5 * likelihood.ridge[j] * x[p + j] ** 2
+        loss += 0.5 * likelihood.ridge[j] * square(x[p + j])
     scratch.work[0] += 2.0 * n * p + 200.0 * len(likelihood.y)
     return loss
 

@@ -5,15 +5,16 @@ its dual bound reaches the incumbent.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hierlasso.arrays import Floats, Ints
+from hierlasso.compiled.arithmetic import square
 from hierlasso.compiled.jit import by_reference, entry_point, kernel
 from hierlasso.model.diagram import Diagram
 from hierlasso.solver.active_set import descend, release
 from hierlasso.solver.basis import rebuild, tie, trace
 from hierlasso.solver.certificate import Proof, bound_likelihood, bound_squares
-from hierlasso.solver.linear import copy, dot, fill
+from hierlasso.solver.linear import are_equal, copy, dot, fill
 from hierlasso.solver.newton import descend_likelihood
 from hierlasso.solver.state import Face, Likelihood, Quadratic, Scratch, Store, Workspace
 from hierlasso.solver.store import load, save
@@ -38,7 +39,14 @@ class Tree(NamedTuple):
 OPEN, SOLVED, LEAVES = 0, 1, 2
 
 
-@entry_point
+def _state(
+    workspace: Workspace, likelihood: Likelihood | None, _: Proof, tree: Tree, *rest: Any
+) -> Any:
+    """What `solve_at` both reads and overwrites."""
+    return workspace[1:], likelihood, tree.kept
+
+
+@entry_point(_state, most=2e7)
 def solve_at(
     workspace: Workspace,
     likelihood: Likelihood | None,
@@ -88,7 +96,7 @@ def _solve(
     workspace.scratch.work[0] = proof.drift[0] = 0.0
     if restart:
         for slot in range(2):
-            if not (slot and _are_equal(kept.points[RELAXED], kept.points[BEST])):
+            if not (slot and are_equal(kept.points[RELAXED], kept.points[BEST], len(face.point))):
                 load(kept, slot, face)
                 if likelihood is None:  # A likelihood's basis waits for its Hessian.
                     rebuild(workspace.diagram, workspace.quadratic, face, workspace.scratch)
@@ -227,8 +235,8 @@ def _branching_term(diagram: Diagram, quadratic: Quadratic, face: Face, scratch:
         trace(diagram, face, scratch, j)
         both = dot(scratch.mix, scratch.mix, k) + dot(face.basis[i], face.basis[i], k)
         cross = 2.0 * dot(scratch.mix, face.basis[i], k)
-        up = (x[j] - x[p + j]) ** 2 / max(both - cross, 1e-12 * both)
-        down = (x[j] + x[p + j]) ** 2 / max(both + cross, 1e-12 * both)
+        up = square(x[j] - x[p + j]) / max(both - cross, 1e-12 * both)
+        down = square(x[j] + x[p + j]) / max(both + cross, 1e-12 * both)
         score = up * down
         if best < 0 or score > (1.0 + 1e-6) * best_score:
             best, best_score = j, score
@@ -296,14 +304,6 @@ def _improve(
             tie(diagram, face, scratch, p + j, -sign)
             best = _keep_if_better(workspace, likelihood, tree, best)
     return best
-
-
-@kernel
-def _are_equal(a: Floats, b: Floats) -> bool:
-    different = 0
-    for i in range(len(a)):
-        different += a[i] != b[i]
-    return different == 0
 
 
 @kernel

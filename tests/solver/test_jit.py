@@ -16,17 +16,18 @@ from typing import NamedTuple
 import numba, numpy as np
 numba.njit(lambda: np.ones(1).sum())()  # numba loads its own parts before any are spoilt.
 {change}
-from hierlasso.compiled import jit
+from hierlasso.compiled import arithmetic, interpreter, jit
+interpreter.PATIENCE = 0.0
 
 class Pair(NamedTuple):
     values: np.ndarray
     factor: float
 
-@jit.vector_kernel
+@jit.vector_kernel(None)
 def scaled(pair):
-    return pair.values[1] * pair.factor
+    return arithmetic.products((pair.values,), (pair.values,), 2)[0] * pair.factor
 
-@jit.entry_point
+@jit.entry_point()
 def run(pair):
     return scaled(jit.by_reference(pair)) + 1
 
@@ -52,7 +53,7 @@ def test_a_full_disk_costs_only_the_cache(monkeypatch):
 
     monkeypatch.setattr(caching.IndexDataCacheFile, "save", save)
     jit.kernel(half)
-    assert jit.entry_point(lambda x: half(x) + 1)(4.0) == 3.0
+    assert jit.entry_point()(lambda x: half(x) + 1)(4.0) == 3.0
     assert attempts
 
 
