@@ -4,7 +4,7 @@ A compiler may vectorise a sum only by reordering it, each in its own way. So th
 here: entry i goes to the partial sum, or *lane*, i mod L, and the lanes are then added in halves.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from llvmlite import ir
@@ -35,7 +35,7 @@ def sum_products(a: Floats, b: Floats, lanes: int = LANES) -> Floats:
     return sums[..., 0]
 
 
-@intrinsic
+@cast(Any, intrinsic)
 def products(context: Any, left: Any, right: Any, n: Any) -> Any:
     """For kernels: the inner product of each vector in ``left`` with each in ``right``."""
     if any(vector.layout != "C" for vector in (*left, *right)):

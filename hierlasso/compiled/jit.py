@@ -23,7 +23,7 @@ from hierlasso.compiled.interpreter import GaveUpError, Interpreter, check_clock
 Function = TypeVar("Function", bound=Callable[..., Any])
 Bundle = TypeVar("Bundle")
 
-_PUBLIC: dict[str, Any] = {"error_model": "numpy"}
+_PUBLIC: Any = {"error_model": "numpy"}
 # Kernels never allocate, so they can do without numba's reference counting (``_nrt``), which
 # would otherwise cost more than their arithmetic.
 _PRIVATE = _PUBLIC | {"no_cfunc_wrapper": True, "_nrt": False}

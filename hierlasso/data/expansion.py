@@ -53,10 +53,11 @@ def learn_predictors(
 
 
 def expand(
-    formula: Formula, factors: Ints, merged: set[int], predictors: Sequence[Predictor]
+    formula: Formula, factors: Ints, algebra: Algebra, predictors: Sequence[Predictor]
 ) -> tuple[MonomialModel, Notes]:
     """The terms, with each factor or basis replaced by its columns."""
     names = [variable.name for variable in formula.variables]
+    merged = algebra.merged
     plain = all(p.levels is None and p.names == [p.source.name] for p in predictors)
     if not plain or any(variable.part for variable in formula.variables):
         names, groups = [], []
@@ -76,13 +77,17 @@ def expand(
                 numbers[variable] = [names.index(variable.name)]
             numbers.setdefault(variable, [])
         algebra = Algebra(numbers, groups)
-        factors = algebra.expand(formula.terms)
+        factors = algebra.expand(formula.terms, may_leave_pairs=not formula.automatic)
         merged = {variable for variable in algebra.merged if groups[variable] < 0}
     warn_of_merging(names, merged)
     chosen = {variable.whole for variable in formula.variables if variable.part}
     reduced = [p for p in predictors if len(p.levels or ()) > len(p.names)]
     contrasts = [name for p in reduced if p.source.expression not in chosen for name in p.names]
     model = MonomialModel(names, factors)
+    if pairs := algebra.pairs(len(names)):
+        model.pairs = pairs.renamed(names, model.symbols)
+        parents = model.pairs.within(model.closure().factors)  # Of any higher term.
+        model = model.with_factors(terms.union([model.factors, parents]))
     return _with_margins(model, contrasts) if contrasts else (model, ())
 
 

@@ -43,10 +43,10 @@ class Partitions:
         self._parts, self._missing, self._seed = data.to_delayed(), request.missing, request.seed
         excerpts = dask.compute(*(dask.delayed(_excerpt)(p, request.formula) for p in self._parts))
         learned = read_sample(request, Table(_join(excerpts)), complete=False)
-        if len(learned.model) > MAX_TERMS:
+        if learned.model.n_candidates > MAX_TERMS:
             raise ArgumentError(
                 f"On Dask input a model has at most {MAX_TERMS:,} terms, not "
-                f"{len(learned.model):,}. For a wider one, pass data.compute()."
+                f"{learned.model.n_candidates:,}. For a wider one, pass data.compute()."
             )
         encoding, most = learned.encoding, learned.profile.values.shape[1]
         summarise = dask.delayed(_summarise)

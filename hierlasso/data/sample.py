@@ -33,6 +33,7 @@ from hierlasso.formula.model import expand_plainly
 from hierlasso.formula.syntax import parse
 from hierlasso.formula.tree import Formula
 from hierlasso.model.monomials import MonomialModel
+from hierlasso.model.pairs import too_many_for
 from hierlasso.model.terms import degrees, variables_in
 
 
@@ -158,7 +159,8 @@ def read_sample(request: Request, table: Table, complete: bool = True) -> Sample
         [_bound(own, table) for own in some] for some in (formula.times, formula.strata)
     )
     extras = [source for source in (weights, offset, *times, *strata) if source]
-    factors, merged = expand_plainly(formula)
+    factors, algebra = expand_plainly(formula, may_leave_pairs=not formula.automatic)
+    algebra.pairs(len(formula.variables))  # Too many are refused before any column is read.
     response, *inputs = _bind(formula, factors, table, request.formula)
     if complete:
         table.check_layout()
@@ -178,9 +180,11 @@ def read_sample(request: Request, table: Table, complete: bool = True) -> Sample
             _check_rowwise(source, reading, complete)
 
     predictors = learn_predictors(formula, factors, inputs, reading)
-    model, notes = expand(formula, factors, merged, predictors)
+    model, notes = expand(formula, factors, algebra, predictors)
     automatic = _automatic(formula, predictors, model)
     if request.missing == "keep":
+        if model.pairs:
+            raise too_many_for("missing='keep'")
         predictors, model, automatic = with_indicators(predictors, model, automatic, reading)
         reading = Reading(
             table, [response, *(p.source for p in predictors), *extras], weights, "drop"

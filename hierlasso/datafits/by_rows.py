@@ -41,6 +41,7 @@ class RowDatafit:
     family: Family
     lengths: Floats  # Of the working columns in the whole data, which bound those in any fold.
     given: Rows | None = None  # For test rows of a coupled family: the rows that were fitted.
+    places: Ints | None = None  # For a fold's training rows: where they are in the whole data.
 
     @cached_property
     def products(self) -> Products:
@@ -65,6 +66,7 @@ class RowDatafit:
             self.design, self.rows, self.family, self.lengths, self.products, mix, ridge
         )
         most = 0 if self.family.is_quadratic else MOST_TERMS // (1 + 3 * self.family.is_coupled)
+        most = 0 if self.design.model.pairs else most
         return open_solver(columns, hierarchy, method == "exact", stop, most)
 
     def refit(self, terms: Ints) -> Solution:
@@ -144,9 +146,8 @@ def from_rows(
     datafit = kind(design, rows, family, np.sqrt(rows.weights.sum()) * size / design.term_scale)
 
     def split(fold: Fold) -> tuple[Datafit, Datafit]:
-        train, test = rows.take(fold.training(len(rows))), rows.take(fold.test)
-        return datafit.like(train), replace(
-            datafit, rows=test, given=train if family.is_coupled else None
-        )
+        train = replace(datafit, rows=rows.take(places := fold.training(len(rows))), places=places)
+        given = train.rows if family.is_coupled else None
+        return train, replace(datafit, rows=rows.take(fold.test), given=given)
 
     return datafit, [partial(split, fold) for fold in folds]

@@ -18,7 +18,8 @@ def open_datafit(
     """Scale the terms, and if the rows are to be ``folded``, split them."""
     sample, p = dataset.sample, len(design.model)
     family = sample.encoding.family
-    if sample.rows is None or (family.is_quadratic and p <= MOST_TERMS_BY_MOMENTS):
+    is_narrow = p <= MOST_TERMS_BY_MOMENTS and not design.model.pairs
+    if sample.rows is None or (family.is_quadratic and is_narrow):
         return by_moments.from_dataset(design, dataset, folded)
     if method in PAPER_METHODS:
         raise ArgumentError(

@@ -13,6 +13,7 @@ from hierlasso.data.rows import Rows
 from hierlasso.design.working import FLAT, Design, multiply_out
 
 _STEMS_AT_ONCE = 256
+_MOST_WASTE = 40  # Entries of a product per term, beyond which building the columns is quicker.
 
 
 class Products:
@@ -27,11 +28,21 @@ class Products:
         for i in range(0, len(first), _STEMS_AT_ONCE):
             stop = first[i + _STEMS_AT_ONCE] if i + _STEMS_AT_ONCE < len(first) else len(factors)
             terms = slice(first[i], stop)
-            last = factors[terms, -1]
+            last, stems = factors[terms, -1], factors[first[i : i + _STEMS_AT_ONCE], :-1]
             low, high = last.min(), last.max() + 1
+            if len(stems) * (high - low) > _MOST_WASTE * len(last):
+                self._add_singly(factors, terms)
+                continue
             entries = (stem_of[terms] - i) * (high - low) + (last - low)
-            stems = factors[first[i : i + _STEMS_AT_ONCE], :-1]
             self._groups.append((terms, stems, slice(low, high), entries))
+
+    def _add_singly(self, factors: Ints, terms: slice) -> None:
+        """Make each term its own stem, with the row of ones as its last variable."""
+        for start in range(terms.start, terms.stop, _STEMS_AT_ONCE):
+            some = slice(start, min(start + _STEMS_AT_ONCE, terms.stop))
+            self._groups.append(
+                (some, factors[some], slice(-1, None), np.arange(some.stop - start))
+            )
 
     def of_monomials(self, design: Design, rows: Rows, vector: Floats, power: int = 1) -> Floats:
         """The product of ``vector`` with each monomial, raised to a power."""

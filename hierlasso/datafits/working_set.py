@@ -5,6 +5,8 @@ A proof therefore checks every leaf. Where that is too dear, only the root is ch
 relaxed value is the lower bound.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hierlasso.arrays import Floats, Ints
@@ -29,6 +31,15 @@ class WorkingSet:
         self._screen = open_screen(columns, hierarchy)
         self._terms = hierarchy.with_ancestors(NO_TERMS)  # Those that are always needed.
         self._solver = self._new_solver()
+        self._checked: list[tuple[Ints, Floats, float]] = []  # Terms, points and their drift.
+
+    def dual_points(self) -> Iterator[tuple[Floats, float]]:
+        """The residuals that the last solution rests on, and how far each dual point may be."""
+        for terms, points, drift in self._checked:
+            for residual in self._columns.residuals(
+                terms, points[:, len(terms) : -1], points[:, -1]
+            ):
+                yield residual, drift
 
     def resume(self, solution: Solution) -> None:
         """Start the next solve from a solution that obeys the hierarchy."""
@@ -56,7 +67,8 @@ class WorkingSet:
             if entering is None:
                 best = self._solve_root(penalty, budget)  # Checks the new incumbent too.
                 break
-            if not len(entering):
+            if leaves is not None and not len(entering):
+                self._checked.append((self._terms, leaves[0], self._screen.drift))
                 break
             self._grow(entering)
         return best._replace(terms=self._terms[best.terms], nodes=max(nodes, 1), work=work)
@@ -65,6 +77,7 @@ class WorkingSet:
         """Grow until no term can improve the relaxation, nor the incumbent at its signs."""
         while True:
             solution = self._solver.solve(penalty[self._terms], budget._replace(nodes=1, work=0.0))
+            self._checked = []
             if solution.objective <= 1e-13 * self._solver.total:  # No term can beat a perfect fit.
                 return solution._replace(lower_bound=0.0, finished=True)
             self._screen.drift = self._solver.drift
@@ -75,6 +88,7 @@ class WorkingSet:
                 points, signs = points[:1], signs[:1]
             entering = self._screen.check(self._terms, points, signs, penalty)
             if entering is None or not len(entering):
+                self._checked = [(self._terms, points, self._screen.drift)]
                 return solution
             if not self._columns.mix:  # Whole factors enter in a flood, so none come in early.
                 cheaper = self._screen.lookahead * penalty

@@ -81,9 +81,9 @@ def _ruin(fitted: Fitted) -> str | None:
     for remedy, hierarchy in _remedies(problem.hierarchy):
         # The penalty stays as it is, so that whatever is gained was lost to the constraints.
         method = "exact" if problem.method in PAPER_METHODS else problem.method
-        looser, workers = replace(problem, hierarchy=hierarchy, method=method), Workers()
+        looser = replace(problem, hierarchy=hierarchy, method=method, unlisted=None)
         budget = Budget(work=CHOSEN_WORK / 50, prove=False)
-        mended = looser.solver(workers).solve(fitted.lam * problem.penalty.factors, budget)
+        mended = looser.solver(Workers()).solve(fitted.lam * problem.penalty.factors, budget)
         (deviance,) = problem.datafit.deviances([mended])
         if own - deviance > 0.8 * (own - refitted):
             model = fitted.model
@@ -104,7 +104,7 @@ def is_far(own: float, refitted: float, null: float) -> bool:
 
 def _is_beyond_noise(fitted: Fitted, own: float, refitted: float) -> bool:
     """An F test at 1e-4, shared among all the sets of terms that could have been selected."""
-    k, p = len(fitted.solution.terms), len(fitted.design.model)
+    k, p = len(fitted.solution.terms), fitted.design.model.n_candidates
     spare = fitted.sample.profile.size - k - 1
     least = 1e-14 * own if fitted.family.has_dispersion else 1.0
     ratio = (own - refitted) / k / max(refitted / spare, least)

@@ -67,7 +67,9 @@ def without_rows(fitted: Fitted) -> Fitted:
         replace(fitted.specification, repairs=None),
         AbsentDatafit(fitted.design),
     )
-    problem = replace(fitted.problem, specification=specification, datafit=datafit, rows=None)
+    problem = replace(
+        fitted.problem, specification=specification, datafit=datafit, rows=None, unlisted=None
+    )
     path = fitted.choice.path
     path = ScoredPath.of(problem, path.lambdas, path.solutions, path.scores, path.errors)
     choice = replace(fitted.choice, path=path, reserve=None)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from hierlasso.arrays import Ints
-from hierlasso.errors import DataError
+from hierlasso.errors import ArgumentError, DataError
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.selection.problem import CHOSEN_WORK, Start
 from hierlasso.selection.workers import Workers
@@ -27,9 +27,16 @@ def at_lambda(fitted: Fitted, lam: float) -> "Fitted":
     is_open = problem.can_search_further(near.solution, fitted.choice.null_deviance)
     if is_on_path and (near.was_chosen or not is_open):
         return near
+    if problem.unlisted:
+        problem = replace(problem, unlisted=replace(problem.unlisted, wanted=[]))
     solve = partial(problem.solve_from, Start(near.lam, near.solution))
     solve = partial(problem.search_further, near.solution) if is_on_path else solve
     (found,) = workers.run([partial(solve, lam, CHOSEN_WORK, workers)])
+    if problem.unlisted and problem.unlisted.wanted:
+        raise ArgumentError(
+            f"At lam={lam:.6g} products would enter that this fit did not list. Fit again with "
+            "that lam."
+        )
     return replace(near, lam=lam, solution=found, place=near.place if is_on_path else None)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from hierlasso.arrays import Ints
 from hierlasso.formula.expressions import Expression
-from hierlasso.formula.tree import Interactions, Monomial, Node, Poly, Product, Sum
+from hierlasso.formula.tree import Interactions, Monomial, Node, Poly, Product, Sum, summands
 from hierlasso.model import terms
+from hierlasso.model.pairs import MOST_LISTED, Pairs
 from hierlasso.model.terms import PAD
 
 
@@ -25,6 +26,8 @@ class Algebra:
     ----------
     merged : set of int
         The variables that met themselves in a product, where R's rule ``x:x = x`` applied.
+    members : ndarray or None
+        The variables whose products in pairs were left out, as too many to list.
     """
 
     def __init__(
@@ -33,11 +36,21 @@ class Algebra:
         self._numbers = numbers
         self._groups = np.array([*groups, -1]) if max(groups, default=-1) >= 0 else None
         self.merged: set[int] = set()
+        self.members: Ints | None = None
+        self._outermost: list[Node] = []  # The parts that may leave their pairs out.
 
-    def expand(self, node: Node) -> Ints:
+    def expand(self, node: Node, may_leave_pairs: bool = False) -> Ints:
         """The monomials of a formula's right side, without the constant."""
+        for is_added, part in summands(node, True) if may_leave_pairs else ():
+            if is_added or part != Monomial(()):  # What is taken out may be a pair or its parent.
+                self._outermost = [*self._outermost, part] if is_added else []
         rows = self._evaluate(node)
         return rows[1:] if len(rows) and rows[0, -1] == PAD else rows
+
+    def pairs(self, k: int) -> Pairs | None:
+        """The products that were left out, among k variables."""
+        groups = np.full(k, -1) if self._groups is None else self._groups[:-1]
+        return None if self.members is None else Pairs.among(self.members, groups)
 
     def _evaluate(self, node: Node) -> Ints:
         single = self._single(node)
@@ -51,13 +64,13 @@ class Algebra:
                     rows = self._tidy(np.hstack(_pairs(rows, self._variables([factor]))))
                 return rows
             case Poly(variables, degree):
-                return self._combinations(self._variables(variables), degree, repeat=True)
+                return self._combinations(node, self._variables(variables), degree)
             case Sum(parts):
                 return self._sum(parts)
             case Product(operator, left, right):
                 return self._product(operator, self._evaluate(left), self._evaluate(right))
             case Interactions(base, order):
-                return self._interactions(self._evaluate(base), order)
+                return self._interactions(node, self._evaluate(base), order)
 
     def _single(self, node: Node) -> list[int] | None:
         """The variables of a plain term such as ``a^2:b``, which needs no arrays."""
@@ -105,16 +118,22 @@ class Algebra:
         # One at a time, so that a huge left side meets the limit on degree at once.
         return (rows[kind.ravel() == i] for i in range(len(kinds)))
 
-    def _interactions(self, base: Ints, order: int) -> Ints:
+    def _interactions(self, node: Node, base: Ints, order: int) -> Ints:
         if base.shape[1] == 1:
-            return self._combinations(base[base[:, 0] != PAD], order, repeat=False)
+            return self._combinations(node, base[base[:, 0] != PAD], order)
         rows = base
         for _ in range(min(order, len(base)) - 1):
             rows = terms.union([rows, self._interact(rows, base, set())])
         return rows
 
-    def _combinations(self, variables: Ints, degree: int, repeat: bool) -> Ints:
-        chosen = terms.choices(len(variables), degree, repeat)
+    def _combinations(self, node: Node, variables: Ints, degree: int) -> Ints:
+        k, repeat = len(variables), isinstance(node, Poly)
+        is_wide = degree == 2 and k * (k + 1 + 2 * repeat) // 2 > MOST_LISTED
+        if is_wide and self.members is None and any(node is part for part in self._outermost):
+            self.members, alone = variables.ravel(), terms.choices(k, 1, False)
+            chosen = terms.union([alone, alone.repeat(1 + repeat, axis=1)])
+        else:
+            chosen = terms.choices(k, degree, repeat)
         rows = np.append(variables, np.int32(PAD))[chosen]
         return rows if self._groups is None else self._tidy(rows)
 

@@ -5,6 +5,7 @@ import keyword
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,7 @@ class Expression:
         """Whether there is nothing to compute."""
         return self.code == slot(0)
 
-    @property
+    @cached_property
     def name(self) -> str:
         """The expression as a formula spells it."""
         return self.spell({column: quote(column) for column in self.columns}) + self.part

@@ -39,16 +39,16 @@ def parse_model(formula: str) -> MonomialModel:
     parsed = parse(formula)
     if parsed.automatic:
         raise FormulaError("With degree=auto the data choose the terms. Fit it, and use res.model.")
-    rows, merged = expand_plainly(parsed)
+    rows, algebra = expand_plainly(parsed)
     names = [variable.name for variable in parsed.variables]
-    warn_of_merging(names, merged)
+    warn_of_merging(names, algebra.merged)
     return MonomialModel(names, rows)
 
 
-def expand_plainly(formula: Formula) -> tuple[Ints, set[int]]:
-    """The monomials in ``formula.variables``, each as one column, and those that met themselves."""
+def expand_plainly(formula: Formula, may_leave_pairs: bool = False) -> tuple[Ints, Algebra]:
+    """The monomials in ``formula.variables``, each as one column, and how they were made."""
     algebra = Algebra({variable: [i] for i, variable in enumerate(formula.variables)})
-    return algebra.expand(formula.terms), algebra.merged
+    return algebra.expand(formula.terms, may_leave_pairs), algebra
 
 
 def warn_of_merging(names: Sequence[str], merged: Collection[int]) -> None:

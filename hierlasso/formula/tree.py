@@ -75,7 +75,7 @@ class Formula:
 
 def check_automatic(blocks: list[Auto], terms: Node, intercept: bool) -> None:
     """Refuse what cannot be combined with ``degree=auto``."""
-    parts = list(_summands(terms, True))
+    parts = list(summands(terms, True))
     removed = [part for added, part in parts if not added]
     if len(blocks) > 1:
         raise FormulaError(
@@ -96,9 +96,10 @@ def check_automatic(blocks: list[Auto], terms: Node, intercept: bool) -> None:
         )
 
 
-def _summands(node: Node, added: bool) -> Iterator[tuple[bool, Node]]:
+def summands(node: Node, added: bool) -> Iterator[tuple[bool, Node]]:
+    """The outermost parts of a formula, and whether each is added."""
     if not isinstance(node, Sum):
         yield added, node
         return
     for sign, part in node.parts:
-        yield from _summands(part, added and sign)
+        yield from summands(part, added and sign)

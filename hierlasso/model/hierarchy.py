@@ -88,7 +88,7 @@ class Hierarchy:
         if isinstance(common, str):
             parent, child = model.edge_indices()
             count = np.bincount(parent if common == "B" else child, minlength=len(model))
-            weights = np.maximum(count, 1.0)
+            weights = np.maximum(count + (model.unlisted if common == "B" else 0), 1.0)
         else:
             weights = np.full(len(model), float(common or 1))
         return cls(model, letter, w, weights)

@@ -11,6 +11,7 @@ import pandas as pd
 from hierlasso.arrays import Floats, Ints
 from hierlasso.errors import LISTED, listing
 from hierlasso.model import terms as algebra
+from hierlasso.model.pairs import Pairs
 from hierlasso.model.terms import PAD
 
 # Entries of `MonomialModel.parent_table` that are not terms.
@@ -42,6 +43,7 @@ class MonomialModel:
 
     orthogonal: tuple[str, ...] = ()  # The variables whose powers stand for a basis's functions,
     letter = "T"  # and what those are called, before their degree.
+    pairs: Pairs | None = None  # By symbol. They are candidates too, whether listed here or not.
 
     def __init__(
         self, variables: Sequence[str], factors: Ints, orthogonal: Collection[str] = ()
@@ -77,7 +79,12 @@ class MonomialModel:
 
     def __getstate__(self) -> dict[str, Any]:
         names = ("variables", "symbols", "factors", "orthogonal", "letter")
-        return {name: getattr(self, name) for name in names}
+        pairs = self.pairs and self.pairs.groups
+        return {name: getattr(self, name) for name in names} | {"pairs": pairs}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        groups = state.get("pairs")
+        vars(self).update(state, pairs=None if groups is None else Pairs(groups))
 
     @property
     def terms(self) -> list[str]:
@@ -133,7 +140,23 @@ class MonomialModel:
 
     def with_factors(self, factors: Ints) -> "MonomialModel":
         """Another model in the same variables."""
-        return self.alike(self.variables, self.as_typed(factors))
+        model = self.alike(self.variables, self.as_typed(factors))
+        model.pairs = self.pairs and self.pairs.renamed(self.symbols, model.symbols)
+        return model
+
+    @cached_property
+    def unlisted(self) -> Ints:
+        """For each term, how many of its children are among the `pairs`, and not listed."""
+        if not self.pairs:
+            return np.zeros(len(self), int)
+        return self.pairs.unlisted(self.factors)[self.factors[:, -1]] * (
+            algebra.degrees(self.factors) == 1
+        )
+
+    @property
+    def n_candidates(self) -> int:
+        """The number of terms, listed or not."""
+        return len(self) + (int(self.unlisted.sum()) // 2 if self.pairs else 0)
 
     def alike(self, variables: Sequence[str], factors: Ints) -> "MonomialModel":
         """Another model whose powers are spelled as these are."""

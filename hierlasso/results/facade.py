@@ -46,7 +46,7 @@ class Results(Questions, Decisions, ByFamily, Equations, Plots):
         self._fitted = fitted
 
     def __repr__(self) -> str:
-        terms = f"{self.df_model:,} of {len(self.model):,} terms"
+        terms = f"{self.df_model:,} of {self.model.n_candidates:,} terms"
         return f"<Results for {self._fitted.sample.encoding.label}: {terms}, λ={self.lam:.4g}>"
 
     if not TYPE_CHECKING:

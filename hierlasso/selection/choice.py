@@ -121,8 +121,10 @@ def choose(
 
     is_sparse = problems[0].specification.is_sparse
     is_plain = options.lambdas is None and options.score == "penalized" and is_sparse
-    # Whole factors bring so many coefficients that the rest of a large path is left out for good.
-    is_cut = is_plain and problems[0].penalty.nodes is not None and options.lambda_min_ratio is None
+    # Whole factors and unlisted pairs bring so many coefficients that the rest of a large path is
+    # left out for good.
+    is_flooded = bool(problems[0].penalty.nodes or problems[0].unlisted)
+    is_cut = is_plain and is_flooded and options.lambda_min_ratio is None
     walked.start(splits, is_cut or (is_plain and has_folds and split_again is not None))
     paths = [scored(walked, i) for i in range(len(problems))]
     # A further search may change the chosen solution, and with it the choice.

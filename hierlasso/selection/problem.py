@@ -9,10 +9,12 @@ import numpy as np
 
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
-from hierlasso.datafits.by_rows import MOST_TERMS
+from hierlasso.datafits.by_rows import MOST_TERMS, RowDatafit
 from hierlasso.datafits.datafit import NO_TERMS, Datafit
 from hierlasso.datafits.dependence import unpenalised_bound
 from hierlasso.datafits.levels import LevelHierarchy, LevelSolver
+from hierlasso.datafits.unlisted import Unlisted, UnlistedSolver
+from hierlasso.datafits.working_set import WorkingSet
 from hierlasso.model.hierarchy import Hierarchy
 from hierlasso.selection.specification import Penalty, Specification
 from hierlasso.selection.workers import Workers
@@ -43,6 +45,7 @@ class Problem:
     method: str
     max_nodes: int | None
     rows: Rows | None = None  # If they are in memory.
+    unlisted: Unlisted | None = None
 
     @property
     def penalty(self) -> Penalty:
@@ -62,6 +65,10 @@ class Problem:
             solver: PathSolver = LevelSolver(inner, levels)
         else:
             solver = self.datafit.solver(self.hierarchy, self.method, workers.stop, ridge)
+        if self.unlisted:
+            assert isinstance(solver, WorkingSet) and isinstance(self.datafit, RowDatafit)
+            given = self.hierarchy, self.penalty.factors, self.datafit.places
+            solver = UnlistedSolver(solver, self.unlisted, *given)
         if start is not None and self.method == "exact":
             solver.resume(start)
         return solver

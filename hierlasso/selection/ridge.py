@@ -88,7 +88,7 @@ class Ridge:
 def ridge_posterior(datafit: Datafit, sample: Sample, solution: Solution) -> Posterior:
     """That of all the candidates, or if they are too many, of the largest kept ones."""
     design, n = datafit.design, sample.profile.size
-    p, terms = len(design.model), np.arange(len(design.model))
+    p, terms = design.model.n_candidates, np.arange(len(design.model))
     if p > min(MOST_TERMS, 2 * n) or len(sample.encoding.spans) > MOST_TERMS:
         sizes = np.abs(solution.theta) * datafit.lengths[solution.terms]
         terms = np.sort(solution.terms[np.argsort(-sizes, kind="stable")[: 2 * MOST_TERMS]])

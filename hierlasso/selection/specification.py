@@ -98,7 +98,7 @@ class Specification:
 
     def lambdas(self, largest: float, options: Options, n: float) -> Floats:
         """The default grid for n observations, which falls geometrically."""
-        ratio = options.lambda_min_ratio or (1e-4 if n > len(self.design.model) else 1e-2)
+        ratio = options.lambda_min_ratio or (1e-4 if n > self.design.model.n_candidates else 1e-2)
         return largest * np.geomspace(1.0, ratio, options.n_lambdas)
 
 

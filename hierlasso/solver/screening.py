@@ -22,7 +22,7 @@ def improving_terms(diagram: Diagram, gain: Floats) -> Bools:
     return multipliers.rising.astype(bool)
 
 
-@entry_point()
+@entry_point(most=2e6)
 def _mark_rays(
     diagram: Diagram, origin: Face, force: Floats, norm: Floats, multipliers: Multipliers
 ) -> None:

@@ -17,6 +17,7 @@ from hierlasso.families import FAMILIES
 from hierlasso.model import terms as algebra
 from hierlasso.model.hierarchy import Weight, read_weight
 from hierlasso.model.monomials import MonomialModel
+from hierlasso.model.pairs import Pairs
 from hierlasso.plain import Fields, Plain, require, to_plain
 from hierlasso.selection.settings import Options
 from hierlasso.selection.specification import Repairs, Specification
@@ -41,6 +42,8 @@ def read_model(fields: Fields) -> MonomialModel:
     model.letter = fields.value("letter", str) if fields.has("letter") else model.letter
     require(model.symbols == symbols and np.array_equal(model.factors, factors), "factors")
     model.variables = variables
+    if fields.has("pairs"):
+        model.pairs = Pairs(fields.places("pairs", 2**31, len(symbols), low=-1))
     return model
 
 

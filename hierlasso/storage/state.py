@@ -14,6 +14,8 @@ from hierlasso.datafits.absent import AbsentDatafit
 from hierlasso.datafits.by_moments import MomentDatafit
 from hierlasso.datafits.datafit import Datafit
 from hierlasso.datafits.levels import Levels
+from hierlasso.datafits.pair_bounds import PairBounds
+from hierlasso.datafits.unlisted import Unlisted
 from hierlasso.design.nodes import Nodes
 from hierlasso.diagnostics.reviewing import without_rows
 from hierlasso.errors import ArgumentError, DataError, FormulaError, listing, warn
@@ -228,5 +230,8 @@ def _read_problem(fields: Fields, datafit: Datafit, sample: Sample, options: Opt
         sample = specification.repairs.of(sample)
         datafit = MomentDatafit.of(datafit.design, datafit.held, sample.rows)
     hierarchy = Hierarchy(model, options.hierarchy, w, weights)
-    rest = options.method, options.max_nodes, sample.rows
+    unlisted = None
+    if terms.pairs and sample.rows:
+        unlisted = Unlisted(terms, PairBounds(datafit.design, sample.rows))
+    rest = options.method, options.max_nodes, sample.rows, unlisted
     return Problem(specification, datafit, hierarchy, *rest)

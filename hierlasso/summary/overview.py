@@ -129,7 +129,7 @@ def _what_it_found(fitted: Fitted, rsquared: float) -> Pairs:
     return [
         ("Rows used:", f"{sample.profile.n_rows:,}"),
         ("Rows dropped:", f"{sample.n_missing + sample.n_weightless:,}"),
-        ("Terms kept:", f"{len(terms):,} of {len(model):,}"),
+        ("Terms kept:", f"{len(terms):,} of {model.n_candidates:,}"),
         ("Variables used:", f"{used:,} of {offered:,}"),
         (explained, "n/a" if np.isnan(rsquared) else f"{round(rsquared, 3) + 0.0:.3f}"),
         scored,
@@ -179,6 +179,11 @@ def _notes(fitted: Fitted, found: Review) -> Iterator[str]:
             "inference() tests the terms with it."
         )
     yield from design.notes
+    if design.model.pairs:
+        yield (
+            f"The proof covers every candidate. params and the search for aliases cover the "
+            f"{len(design.model):,} that are listed, which have only the products that came near."
+        )
     if options.method == "relaxed" and options.hierarchy and not fitted.is_refit:
         yield from _broken_hierarchy(fitted)
     yield from _aliases(fitted, found)
