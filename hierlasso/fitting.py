@@ -186,7 +186,7 @@ def fit(
         *unused_options(options, select, dataset.sample, kind.is_adaptive),
     )
     dataset.sample = replace(on_given_scale(dataset.sample, options, transform), notes=notes)
-    dataset.sample = with_shape(dataset.sample, options)
+    dataset.sample = with_shape(dataset, options)
     options = replace(options, family=dataset.sample.encoding.family)
     return with_warnings(Fitted.chosen(dataset.sample, options, select_model(dataset, options)))
 
@@ -195,5 +195,8 @@ def _open(request: Request, data: Any) -> Dataset:
     if hasattr(data, "to_delayed") and hasattr(data, "columns"):
         from hierlasso.data.partitions import Partitions  # Dask is optional.
 
-        return Partitions(request, data)
+        partitions = Partitions(request, data)
+        if not partitions.is_worth_gathering:
+            return partitions
+        data = partitions.gathered(request)
     return Frame.read(request, opened(data))

@@ -7,7 +7,7 @@ the scheduler may repeat it when a worker is lost.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from numbers import Integral
 from typing import Any
 
@@ -15,22 +15,23 @@ import dask
 import numpy as np
 import pandas as pd
 
-from hierlasso.arrays import Ints
+from hierlasso.arrays import Floats, Ints
 from hierlasso.data.columns import with_categories
 from hierlasso.data.dataset import Summary
 from hierlasso.data.encoding import Encoding
 from hierlasso.data.folds import check_fold_count, deal, fold_labels
-from hierlasso.data.observed import Observed
+from hierlasso.data.observed import MOST_ENTRIES, Observed
 from hierlasso.data.predictors import MAX_LEVELS
-from hierlasso.data.rows import Profile, Rows
+from hierlasso.data.rows import Profile, Rows, Tally
 from hierlasso.data.sample import Request, Sample, read_sample
 from hierlasso.data.spans import Span
 from hierlasso.data.table import Table, tidy_text
 from hierlasso.errors import ArgumentError
 from hierlasso.formula.expressions import quote
 
-MAX_TERMS = 3000
+MAX_TERMS, MAX_LIKELIHOOD_TERMS = 3000, 500
 MAX_FOLDS = 100
+MOST_GATHERED = MOST_ENTRIES
 
 Folded = dict[Any, Any]  # A summary for each fold's label.
 
@@ -43,11 +44,7 @@ class Partitions:
         self._parts, self._missing, self._seed = data.to_delayed(), request.missing, request.seed
         excerpts = dask.compute(*(dask.delayed(_excerpt)(p, request.formula) for p in self._parts))
         learned = read_sample(request, Table(_join(excerpts)), complete=False)
-        if learned.model.n_candidates > MAX_TERMS:
-            raise ArgumentError(
-                f"On Dask input a model has at most {MAX_TERMS:,} terms, not "
-                f"{learned.model.n_candidates:,}. For a wider one, pass data.compute()."
-            )
+        _check_terms(learned)
         encoding, most = learned.encoding, learned.profile.values.shape[1]
         summarise = dask.delayed(_summarise)
         summaries = dask.compute(
@@ -56,7 +53,7 @@ class Partitions:
                 for p in self._parts
             )
         )
-        profiles, observed, n_missing, n_given = zip(*summaries, strict=True)
+        profiles, observed, tallies, n_missing, n_given = zip(*summaries, strict=True)
         self._starts = np.cumsum([0, *(profile.n_rows if profile else 0 for profile in profiles)])
         profile = request.counting(reduce(Profile.__add__, filter(None, profiles)))
         sample = replace(
@@ -68,8 +65,11 @@ class Partitions:
             index=None,
             used=None,
             observed=Observed.join([part for part in observed if part]),
+            tally=reduce(Tally.__add__, tallies),
         )
         self.sample = replace(sample, encoding=_with_true_spans(sample)).with_validation(request)
+        self._zeros_before = np.cumsum([0, *(tally.n_zeros for tally in tallies)])
+        self._labels: list[Any] = []  # Of the folds, once they have been seen.
         self._cv: int | str | None = request.cv
         if isinstance(request.cv, Integral):
             self._cv = min(int(request.cv), profile.n_rows)
@@ -88,23 +88,45 @@ class Partitions:
 
     def sum_over(self, summarise: Callable[[Rows], Summary]) -> Summary:
         """The summary of all rows."""
-        return self._reduce(summarise, None)[0]
+        return self._reduce(partial(_under_label, summarise), None)[0]
 
     def sum_by_fold(self, summarise: Callable[[Rows], Summary]) -> list[Summary]:
         """The summary of each fold's test rows."""
-        parts = self._reduce(summarise, self._cv)
-        check_fold_count(len(parts))
-        return parts
+        folded = self._reduce(partial(_under_label, summarise), self._cv)
+        check_fold_count(len(folded))
+        self._labels = sorted(folded)
+        return [folded[label] for label in self._labels]
 
-    def _reduce(self, summarise: Callable[[Rows], Summary], cv: int | str | None) -> list[Summary]:
-        reducer = _Reducer(self.sample.encoding, summarise, self._missing, cv, self._seed)
+    def sum_with_folds(self, summarise: Callable[[Rows, int], Summary]) -> Summary:
+        """The summary of all rows, by a function that is told their fold's number."""
+        assert self._labels, "sum_by_fold finds them."
+        return self._reduce(partial(_with_number, summarise, self._labels), self._cv)[0]
+
+    @property
+    def is_worth_gathering(self) -> bool:
+        """Whether it takes many passes, and has no more cells than the second has sent already."""
+        encoding, n = self.sample.encoding, self.sample.profile.n_rows
+        return not encoding.family.is_quadratic and n * len(encoding.sources) <= MOST_GATHERED
+
+    def gathered(self, request: Request) -> pd.DataFrame:
+        """The columns that the fit may read, in memory."""
+        names = {
+            name for source in self.sample.encoding.sources for name in source.expression.columns
+        }
+        keep = dask.delayed(_columns)
+        wanted = names | {request.fold_column}
+        return _join(dask.compute(*(keep(part, wanted, request.formula) for part in self._parts)))
+
+    def _reduce(self, summarise: Callable[[Rows, Any], Folded], cv: int | str | None) -> Folded:
+        encoding, tally = self.sample.encoding, self.sample.tally
+        assert tally
+        is_stratified = encoding.family.is_stratified and not tally.n_others
+        n_zeros = tally.n_zeros if is_stratified else None
+        reducer = _Reducer(encoding, summarise, self._missing, cv, self._seed, n_zeros)
         shared = dask.delayed(reducer, traverse=False)
-        tasks = [
-            dask.delayed(_Reducer.reduce)(shared, part, int(start))
-            for part, start in zip(self._parts, self._starts, strict=False)
-        ]
-        (folded,) = dask.compute(_tree(_merge, tasks))
-        return [folded[key] for key in sorted(folded)]
+        places = zip(self._parts, self._starts.tolist(), self._zeros_before.tolist(), strict=False)
+        tasks = [dask.delayed(_Reducer.reduce)(shared, *place) for place in places]
+        return dask.compute(_tree(_merge, tasks))[0]
 
 
 class _Reducer:
@@ -113,30 +135,56 @@ class _Reducer:
     def __init__(
         self,
         encoding: Encoding,
-        summarise: Callable[[Rows], Any],
+        summarise: Callable[[Rows, Any], Folded],
         missing: str,
         cv: int | str | None,
         seed: int,
+        n_zeros: int | None,  # Of a binary response, whose classes are dealt one after the other.
     ) -> None:
         self._encoding, self._summarise, self._missing = encoding, summarise, missing
-        self._cv, self._seed = cv, seed
+        self._cv, self._seed, self._n_zeros = cv, seed, n_zeros
 
-    def reduce(self, part: pd.DataFrame, start: int) -> Folded:
+    def reduce(self, part: pd.DataFrame, start: int, zeros_before: int) -> Folded:
         table = Table(part)
         rows, reading = self._encoding.read(table, self._missing)
         if isinstance(self._cv, str):
             labels = np.asarray(fold_labels(table, self._cv, reading.used)).astype(str)
         else:
-            labels = deal(start, start + len(rows), self._cv or 1, self._seed)
-        keys = np.unique(labels).tolist()
-        _check_folds(len(keys))
-        return {key: self._summarise(rows.take(np.flatnonzero(labels == key))) for key in keys}
+            labels = self._deal(rows.y, self._cv or 1, start, zeros_before)
+        _check_folds(len(keys := np.unique(labels).tolist()))
+        parts = (self._summarise(rows.take(np.flatnonzero(labels == key)), key) for key in keys)
+        return reduce(_merge, parts, {})
+
+    def _deal(self, y: Floats, n_folds: int, start: int, zeros_before: int) -> Ints:
+        """The folds that these rows would get in the whole table."""
+        if self._n_zeros is None:
+            return deal(start, start + len(y), n_folds, self._seed)
+        labels = np.empty(len(y), int)
+        for value, first in enumerate((zeros_before, self._n_zeros + start - zeros_before)):
+            labels[y == value] = deal(first, first + int(np.sum(y == value)), n_folds, self._seed)
+        return labels
+
+
+def _under_label(summarise: Callable[[Rows], Any], rows: Rows, label: Any) -> Folded:
+    return {label: summarise(rows)}
+
+
+def _with_number(
+    summarise: Callable[..., Any], labels: list[Any], rows: Rows, label: Any
+) -> Folded:
+    return {0: summarise(rows, labels.index(label))}
+
+
+def _columns(part: pd.DataFrame, wanted: set[Any], formula: str) -> pd.DataFrame:
+    names = (tidy_text(str(name)) for name in part.columns)
+    part = part.loc[:, [name in wanted or name in formula for name in names]]
+    return pd.concat([with_categories(column) for _, column in part.items()], axis=1)
 
 
 def _check(request: Request) -> None:
-    if not request.family.is_quadratic:
+    if request.family.is_coupled:
         raise ArgumentError(
-            f"Dask input works with family='gaussian' only: a {request.family.name} fit needs "
+            f"Dask input does not work with family={request.family.name!r}, which needs "
             "the rows themselves. Pass data.compute(), or a sample of it."
         )
     if request.missing == "keep":
@@ -146,6 +194,20 @@ def _check(request: Request) -> None:
             raise ArgumentError(f"On Dask input {argument} must be the name of a column.")
     if not isinstance(request.cv, Integral | str | None):
         raise ArgumentError("On Dask input cv must be a number of folds or a column's name.")
+
+
+def _check_terms(sample: Sample) -> None:
+    family, count = sample.encoding.family, sample.model.n_candidates
+    if count > (most := MAX_TERMS if family.is_quadratic else MAX_LIKELIHOOD_TERMS):
+        raise ArgumentError(
+            f"On Dask input a {family.name} model has at most {most:,} terms, not {count:,}. For a "
+            "wider one, pass data.compute()."
+        )
+    if sample.automatic and not family.is_quadratic:
+        raise ArgumentError(
+            f"On Dask input degree=auto is for family='gaussian'. For a {family.name} model state "
+            "the terms, or pass data.compute() or a sample of it."
+        )
 
 
 def _check_folds(n_folds: int) -> None:
@@ -193,12 +255,12 @@ def _join(excerpts: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def _summarise(
     part: pd.DataFrame, encoding: Encoding, missing: str, most: int, share: float
-) -> tuple[Profile | None, Observed | None, int, int]:
+) -> tuple[Profile | None, Observed | None, Tally, int, int]:
     rows, reading = encoding.read(Table(part), missing)
     if not len(rows):
-        return None, None, reading.n_missing, len(part)
+        return None, None, Tally(), reading.n_missing, len(part)
     observed = Observed.of([p.source for p in encoding.predictors], reading, rows.weights, share)
-    return Profile.of(rows, most), observed, reading.n_missing, len(part)
+    return Profile.of(rows, most), observed, Tally.of(rows), reading.n_missing, len(part)
 
 
 def _take(part: pd.DataFrame, encoding: Encoding, missing: str, places: Ints) -> Rows:

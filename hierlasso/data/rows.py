@@ -1,5 +1,6 @@
 """Clean rows of numbers, and the summary of their variables that scaling needs."""
 
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -112,3 +113,25 @@ def _distinct(matrix: Floats, most: int) -> Floats:
     ordered = np.sort(np.hstack([matrix, np.full((len(matrix), most), np.nan)]), axis=1)
     ordered[:, 1:][ordered[:, 1:] == ordered[:, :-1]] = np.nan
     return np.sort(ordered, axis=1)[:, :most]
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What a likelihood must know of responses that are not at hand. Those of parts add up."""
+
+    weight: float = 0.0
+    positive: float = 0.0  # The weight of the responses above 0.
+    y: float = 0.0  # The weighted sum,
+    offset: float = 0.0  # and that of the offsets.
+    n_zeros: int = 0
+    n_others: int = 0  # Those that are neither 0 nor 1.
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Tally":
+        """That of some rows."""
+        w, y = rows.weights, rows.y
+        counts = int(np.sum(y == 0.0)), int(np.sum((y != 0.0) & (y != 1.0)))
+        return cls(w.sum(), w[y > 0.0].sum(), float(w @ y), float(w @ rows.offset), *counts)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(*map(operator.add, vars(self).values(), vars(other).values()))

@@ -17,7 +17,7 @@ from hierlasso.data.observed import Observed
 from hierlasso.data.predictors import Predictor
 from hierlasso.data.reading import Reading
 from hierlasso.data.responses import check_formula, classes_of, completed
-from hierlasso.data.rows import Profile, Rows
+from hierlasso.data.rows import Profile, Rows, Tally
 from hierlasso.data.rowwise import is_rowwise
 from hierlasso.data.scope import caller_scope, redefines
 from hierlasso.data.sources import Source
@@ -86,6 +86,7 @@ class Sample:
     is_grouped: bool = False  # Whether the user's folds are groups, whose errors may be related.
     is_repeat: bool = False  # If so, the fit of the whole has given the warnings.
     formula: str | None = None
+    tally: Tally | None = None  # Of rows that stay in Dask's partitions.
 
     @property
     def given_folds(self) -> list[Fold]:
@@ -108,9 +109,9 @@ class Sample:
     @property
     def informative_size(self) -> float:
         """The number of observations that an information criterion should count."""
-        return self.profile.size * (
-            self.encoding.family.informative_share(self.rows) if self.rows else 1.0
-        )
+        tally = Tally.of(self.rows) if self.rows else self.tally
+        positive = tally.positive / tally.weight if tally else 1.0
+        return self.profile.size * self.encoding.family.informative_share(positive)
 
     def with_family(self, family: Family) -> "Sample":
         """The sample under another family, or another shape of it."""

@@ -124,7 +124,7 @@ def all_moments(design: Design, rows: Rows) -> Moments:
 
 
 def from_parts(
-    design: Design, parts: Sequence[Moments], recount: Recount
+    design: Design, parts: Sequence[Moments], recount: Recount | None
 ) -> tuple[MomentDatafit, list[Split]]:
     """Scale the terms, given the monomials' moments in parts, and make each part a fold."""
     total = reduce(Moments.__add__, parts).without_noise()

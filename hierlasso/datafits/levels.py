@@ -92,6 +92,18 @@ class Levels:
         terms = self.nodes.terms_of(self.node[columns])
         return terms, self.mix[columns][:, terms]
 
+    def priced(self, penalty: Floats) -> Floats:
+        """The price of each column, given each node's factor of it."""
+        return penalty[self.node] * self.prices
+
+    def in_terms(self, found: Solution) -> Solution:
+        """A solution in these columns as one in the terms."""
+        terms, mix = self.part(found.terms)
+        nodes, first = np.unique(self.node[found.terms], return_index=True)
+        is_capped = np.bincount(self.node)[nodes] > 1
+        sizes = np.where(is_capped, np.abs(found.theta[first]), found.theta[first])
+        return found._replace(terms=terms, theta=found.theta @ mix, sizes=sizes, inner=found)
+
     def pulls(self, gradient: Floats) -> Floats:
         """For each node, the λ below which it would enter by itself."""
         pull, is_first = np.abs(self.mix @ gradient), np.diff(self.node, prepend=-1) > 0
@@ -140,13 +152,7 @@ class LevelSolver:
 
     def solve(self, penalty: Floats, budget: Budget) -> Solution:
         """Solve with ``penalty[j]`` as the factor of node j's price."""
-        levels = self._levels
-        found = self._inner.solve(penalty[levels.node] * levels.prices, budget)
-        terms, mix = levels.part(found.terms)
-        nodes, first = np.unique(levels.node[found.terms], return_index=True)
-        is_capped = np.bincount(levels.node)[nodes] > 1
-        sizes = np.where(is_capped, np.abs(found.theta[first]), found.theta[first])
-        return found._replace(terms=terms, theta=found.theta @ mix, sizes=sizes, inner=found)
+        return self._levels.in_terms(self._inner.solve(self._levels.priced(penalty), budget))
 
 
 def _indicators(factor: Predictor, design: Design, means: dict[str, float]) -> Floats:

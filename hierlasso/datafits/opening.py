@@ -1,7 +1,7 @@
 """Pick the datafit for a problem's shape."""
 
 from hierlasso.data.dataset import Dataset
-from hierlasso.datafits import by_moments, by_rows
+from hierlasso.datafits import by_moments, by_passes, by_rows
 from hierlasso.datafits.by_class import ClassDatafit
 from hierlasso.datafits.datafit import Datafit, Split
 from hierlasso.design.working import Design
@@ -18,6 +18,8 @@ def open_datafit(
     """Scale the terms, and if the rows are to be ``folded``, split them."""
     sample, p = dataset.sample, len(design.model)
     family = sample.encoding.family
+    if sample.rows is None and not family.is_quadratic:
+        return by_passes.from_dataset(design, dataset, folded)
     is_narrow = p <= MOST_TERMS_BY_MOMENTS and not design.model.pairs
     if sample.rows is None or (family.is_quadratic and is_narrow):
         return by_moments.from_dataset(design, dataset, folded)

@@ -4,6 +4,7 @@ import numpy as np
 
 from hierlasso.data.copies import has_few_levels
 from hierlasso.data.rows import Rows
+from hierlasso.datafits.by_passes import PassDatafit
 from hierlasso.datafits.dependence import nearly_dependent
 from hierlasso.datafits.opening import MOST_TERMS_BY_MOMENTS
 from hierlasso.diagnostics.constraint_cost import cost_of_constraints, is_far
@@ -85,7 +86,7 @@ def _not_as_scored(fitted: Fitted) -> str | None:
 
 
 def _separation(fitted: Fitted) -> str | None:
-    if not (fitted.family.has_classes and fitted.family.is_binary(fitted.rows.y)):
+    if not (fitted.sample.rows and fitted.family.is_binary(fitted.rows.y)):
         return None
     rows, surface = fitted.rows, fitted.surface
     if fitted.family.has_many_classes:
@@ -119,6 +120,11 @@ def _obstacle(fitted: Fitted) -> str:
     """What stood in the way of a proof."""
     if not fitted.solution.finished:
         return "The search reached its limit. Raise max_nodes to search further."
+    if isinstance(fitted.datafit, PassDatafit):
+        return (
+            "On Dask input the proof needs a likelihood that is nearly quadratic, which rare "
+            "levels or rare outcomes prevent. Merge such levels, or fit data.compute()."
+        )
     model = fitted.design.model
     terms = np.arange(len(model)) if len(model) <= _MOST_COMPARED else fitted.solution.terms
     dependent = model.listed(nearly_dependent(fitted.problem.datafit, terms))

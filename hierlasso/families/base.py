@@ -146,8 +146,14 @@ class Family:
         squares = np.sum(np.square(rows.weights * self.score(rows.y, eta)) / counts)
         return float(squares / (rows.weights @ self.information(eta)))
 
-    def informative_share(self, rows: Responses) -> float:
-        """The share of the rows that an information criterion should count."""
+    def pearson(self, rows: Responses, eta: Floats) -> float:
+        """Pearson's statistic."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            squares = np.square(rows.y - self.mean(eta)) / self.variance(eta).clip(1e-300)
+        return float(rows.weights @ squares)
+
+    def informative_share(self, positive: float) -> float:
+        """The share of the rows that an information criterion counts, if so many are above 0."""
         return 1.0
 
     def at_least(self, dispersion: float) -> float:

@@ -35,9 +35,9 @@ class Cox(Coupled, Poisson):
     def allows(self, y: Floats) -> Bools:
         return (y == 0.0) | (y == 1.0)
 
-    def informative_share(self, rows: Responses) -> float:
+    def informative_share(self, positive: float) -> float:
         """That of the events."""
-        return float(np.average(rows.y, weights=rows.weights))
+        return positive
 
     def coupling(self, rows: Responses) -> Coupling:
         return risk_sets.risk_sets(rows.y, rows.weights, rows.times, self.are_counts)[0]

@@ -15,7 +15,7 @@ from scipy import special
 
 from hierlasso.arrays import Floats
 from hierlasso.compiled.jit import kernel
-from hierlasso.families.base import Responses, check_shape, weighted
+from hierlasso.families.base import check_shape, weighted
 from hierlasso.families.poisson import Poisson
 
 _POWERS, _MOST_AMOUNTS = (1.02, 1.98), 1500
@@ -92,11 +92,9 @@ class Tweedie(Poisson):
             y > 0.0, y**b * (np.expm1(-a * t) / a + np.expm1(b * t) / b), np.exp(b * t) / b
         )
 
-    def informative_share(self, rows: Responses) -> float:
+    def informative_share(self, positive: float) -> float:
         """Each of a few amounts adds about 1.5/(p − 1) times the dispersion to the deviance."""
-        return min(
-            1.5 * float(np.average(rows.y > 0.0, weights=rows.weights)) / (self.shape - 1.0), 1.0
-        )
+        return min(1.5 * positive / (self.shape - 1.0), 1.0)
 
     def twin(self, y: Floats, weights: Floats | None, are_counts: bool) -> dict[str, Any]:
         from statsmodels.genmod import families

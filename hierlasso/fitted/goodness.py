@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hierlasso.arrays import Ints
+from hierlasso.datafits.by_passes import PassDatafit
 from hierlasso.datafits.datafit import least_squares
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.selection.problem import null_deviance
@@ -48,11 +49,12 @@ def rsquared(fitted: Fitted) -> float:
 
 def dispersion(fitted: Fitted, df: float) -> float:
     """Pearson's statistic over the degrees of freedom that so many coefficients leave."""
-    rows, family, spare = fitted.rows, fitted.family, fitted.sample.profile.size - df
-    eta = fitted.surface.linear_predictor(rows)
-    with np.errstate(over="ignore", invalid="ignore"):
-        squares = np.square(rows.y - family.mean(eta)) / family.variance(eta).clip(1e-300)
-    return float(rows.weights @ squares / spare) if spare > 0 else np.nan
+    datafit, solution, spare = fitted.datafit, fitted.solution, fitted.sample.profile.size - df
+    if isinstance(datafit, PassDatafit):
+        pearson = datafit.scoring(solution, solution.terms).pearson
+    else:
+        pearson = fitted.family.pearson(fitted.rows, fitted.surface.linear_predictor(fitted.rows))
+    return pearson / spare if spare > 0 else np.nan
 
 
 def variance_by_column(fitted: Fitted) -> dict[str, float]:

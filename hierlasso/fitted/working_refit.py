@@ -10,9 +10,11 @@ from scipy import linalg
 
 from hierlasso.arrays import Bools, Floats, Ints, cosines
 from hierlasso.data.rows import Rows
+from hierlasso.datafits.by_passes import PassDatafit
 from hierlasso.datafits.moments import Moments
 from hierlasso.design.working import Design
 from hierlasso.errors import HierLassoError
+from hierlasso.families import Family
 from hierlasso.families.cox import Cox
 from hierlasso.families.multinomial import Multinomial
 from hierlasso.fitted.fitted import Fitted
@@ -53,6 +55,8 @@ class WorkingRefit:
             return cls(terms, np.empty(0), np.empty((0, 0)), 0, [])
         if fitted.family.is_coupled:
             found = _coupled(fitted, terms)
+        elif isinstance(fitted.datafit, PassDatafit):
+            found = _in_passes(fitted.datafit, terms)
         elif not fitted.family.is_quadratic:
             found = _maximum_likelihood(fitted, terms)
         elif rows is None or len(rows) * len(terms) > MOST_ENTRIES:
@@ -148,12 +152,27 @@ def _maximum_likelihood(fitted: Fitted, terms: Ints) -> WorkingRefit:
         model = GLM(fitted.rows.y, exog, **glm_arguments(fitted, terms))
         glm = _iterate(model, fitted, terms)._results
         variances = glm.family.variance(glm.mu)
-    rank, caveats = int(glm.df_model) + 1, []
-    if not glm.converged or (
-        not fitted.family.has_dispersion and variances.min() < 1e-11 * max(variances.max(), 1.0)
-    ):
-        caveats.append(_RUNS_OFF)
+    runs_off = not glm.converged or _is_certain(fitted.family, variances.min(), variances.max())
+    rank, caveats = int(glm.df_model) + 1, [_RUNS_OFF] * runs_off
     return WorkingRefit(terms, glm.params, glm.normalized_cov_params, rank, caveats, glm=glm)
+
+
+def _in_passes(datafit: PassDatafit, terms: Ints) -> WorkingRefit:
+    """Its covariance is that of least squares on the working response."""
+    place, order = datafit.refitted(np.sort(terms)), np.argsort(np.argsort(terms))
+    solution, intercept = place.solution, datafit.design.intercept
+    scoring = datafit.scoring(solution, solution.terms)
+    found = _least_squares(terms, _root(scoring.moments.select(order), intercept), 3e-7)
+    params = np.append(solution.intercept, solution.theta[order])[int(not intercept) :]
+    caveats = [_RUNS_OFF] * (
+        not solution.finished or _is_certain(datafit.family, *scoring.variances)
+    )
+    return WorkingRefit(terms, params, found.covariance, found.rank, caveats, is_condensed=True)
+
+
+def _is_certain(family: Family, least: float, greatest: float) -> bool:
+    """Whether some fitted values have next to no variance."""
+    return bool(not family.has_dispersion and least < 1e-11 * max(greatest, 1.0))
 
 
 def _coupled(fitted: Fitted, terms: Ints) -> WorkingRefit:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hierlasso.datafits.by_passes import PassDatafit
 from hierlasso.errors import HierLassoError
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.goodness import spans_constant
@@ -13,11 +14,13 @@ from hierlasso.refit.bridge import Bridge
 from hierlasso.refit.coupled import coupled_refit
 from hierlasso.refit.likelihood import likelihood_model
 from hierlasso.refit.squares import squares_model
-from hierlasso.refit.state import read_remains
+from hierlasso.refit.state import read_remains, remains_in_passes
 
 
 def refit(fitted: Fitted, owner: Callable[[Fitted], Any], state: dict[str, Any]) -> Any:
     """The results of statsmodels for the selected terms, in a stored state if there is one."""
+    if "remains" not in state and isinstance(fitted.datafit, PassDatafit):
+        state = remains_in_passes(fitted, WorkingRefit.of(fitted))
     remains = state.get("remains")
     if not remains:
         fitted.require_rows()

@@ -11,6 +11,7 @@ from patsy import DesignInfo
 from statsmodels.stats.contrast import t_test_pairwise
 
 from hierlasso.arrays import Floats
+from hierlasso.datafits.by_passes import PassDatafit
 from hierlasso.diagnostics.reviewing import without_rows
 from hierlasso.errors import HierLassoError
 from hierlasso.refit.bridge import Bridge
@@ -111,7 +112,7 @@ class Refit:
 
     def __reduce__(self) -> tuple[Any, ...]:
         bridge, state = self.model.bridge, {"errors": write_errors(self.twin)}
-        if bridge.fitted.review:
+        if bridge.fitted.review or isinstance(bridge.fitted.datafit, PassDatafit):
             state["remains"] = write_remains(bridge, self.twin)
         wrapped = _Call(methodcaller("_refit", state), bridge.owner(bridge.fitted))
         return attrgetter("_results"), (wrapped,)

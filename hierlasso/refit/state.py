@@ -1,13 +1,21 @@
 """A refit as plain data: its choice of standard errors and, without rows, what is left of it."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
+from hierlasso.arrays import Floats
+from hierlasso.data.rows import Rows
+from hierlasso.datafits.datafit import NO_TERMS
+from hierlasso.design.working import Design
+from hierlasso.families import Family
 from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.working_refit import WorkingRefit, glm_arguments
 from hierlasso.refit.bridge import Bridge
+from hierlasso.solver.interface import Solution, stack
 
 # The attributes in which statsmodels keeps a choice of standard errors.
 ERRORS = ("cov_type", "cov_kwds", "use_t", "df_resid_inference", "n_groups", "scale")
@@ -54,3 +62,44 @@ def read_remains(fitted: Fitted, remains: dict[str, Any]) -> WorkingRefit:
     twin.mle_settings = {"optimizer": "IRLS"}
     twin.fit_history = {"iteration": remains["iterations"]}
     return WorkingRefit(*found, glm=twin)
+
+
+def remains_in_passes(fitted: Fitted, working: WorkingRefit) -> dict[str, Any]:
+    """The state of a likelihood's refit, whose rows are in Dask's partitions."""
+    datafit: Any = fitted.datafit
+    profile, family, solution = fitted.sample.profile, fitted.family, working.solution
+    n = profile.size
+    if family.has_classes and fitted.sample.tally and fitted.sample.tally.n_others:
+        n = profile.n_rows  # The weights of proportions are trials.
+    place = datafit.refitted(solution.terms)
+    pearson = datafit.scoring(solution, solution.terms).pearson
+    scale = pearson / (n - working.rank) if family.has_dispersion else 1.0
+    with_intercept = replace(datafit, design=replace(fitted.design, intercept=True))
+    null = (datafit if fitted.design.intercept else with_intercept).refit(NO_TERMS)
+    weights = profile.counted if fitted.sample.encoding.weights else None
+    summarise = partial(_log_likelihoods, fitted.design, family, [solution, null], weights, scale)
+    sums = *datafit.deviances([solution, null]), pearson, *datafit.dataset.sum_over(summarise)
+    remains = {
+        name: getattr(working, name)
+        for name in ("params", "covariance", "rank", "caveats", "terms")
+    }
+    remains |= dict(zip(LIKELIHOOD, map(float, sums), strict=True))
+    remains |= dict(zip(_SIZES, (working.rank - 1, n - working.rank, n), strict=True))
+    remains |= {"nobs": profile.n_rows, "method": "Newton", "iterations": place.steps}
+    remains["converged"] = place.solution.finished
+    return {"remains": remains, "errors": {"scale": scale}}
+
+
+def _log_likelihoods(
+    design: Design,
+    family: Family,
+    solutions: list[Solution],
+    are_counts: bool | None,
+    scale: float,
+    rows: Rows,
+) -> Floats:
+    """Those of statsmodels. Without weights, ``are_counts`` is None."""
+    given = family.twin(rows.y, None if are_counts is None else rows.weights, bool(are_counts))
+    twin, weights = given.pop("family"), {k: w for k, w in given.items() if w is not None}
+    means = family.mean(design.linear_predictors(rows, *stack(solutions)))
+    return np.array([twin.loglike(rows.y, mean, scale=scale, **weights) for mean in means])

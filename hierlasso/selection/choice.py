@@ -11,8 +11,10 @@ import numpy as np
 from hierlasso.arrays import Floats
 from hierlasso.data.folds import is_partition
 from hierlasso.data.sample import Sample
+from hierlasso.datafits.by_passes import PassDatafit
 from hierlasso.datafits.datafit import Split
 from hierlasso.errors import warn
+from hierlasso.selection.passes import PathsInPasses
 from hierlasso.selection.paths import Paths
 from hierlasso.selection.problem import CHOSEN_WORK, Problem, null_deviance
 from hierlasso.selection.reserve import Reserve
@@ -99,13 +101,19 @@ def choose(
     null = null_deviance(datafit)
     validation = None if sample.validation is None else datafit.like(sample.validation)
     score = partial(without_folds, datafit, options, sample.informative_size, null, validation)
-    walked, has_folds = Paths(problems, lambdas, options, sample, len(splits)), bool(splits)
+    walked: Paths | PathsInPasses
+    if isinstance(datafit, PassDatafit):
+        walked, n_folds = PathsInPasses(problems, lambdas, options, datafit), len(datafit.shares)
+    else:
+        walked, n_folds = Paths(problems, lambdas, options, sample, len(splits)), len(splits)
+    has_folds = n_folds > 0
 
-    def scored(paths: Paths, i: int) -> ScoredPath:
+    def scored(paths: Paths | PathsInPasses, i: int) -> ScoredPath:
         scores = paths.scores(i) if has_folds else [score(paths.solutions[i])]
         return ScoredPath.of(problems[i], lambdas, paths.solutions[i], *scores)
 
     def rest(i: int) -> dict[int, Entry]:
+        assert isinstance(walked, Paths)
         whole = walked.finished(split_again() if split_again and has_folds else [], i)
         if has_folds:
             _warn_of_later_dip(lambdas, *whole.scores(i), walked.done(i))
@@ -143,7 +151,7 @@ def choose(
     if len(path.known) < len(path.lambdas):
         path = replace(path, rest=partial(rest, i))
     tests_once = sample.is_dealt or is_partition(sample.given_folds, sample.profile.n_rows)
-    return Choice(path, place, len(splits), null, is_partition=tests_once)
+    return Choice(path, place, n_folds, null, is_partition=tests_once)
 
 
 def _best(paths: Sequence[ScoredPath], select: str | None) -> tuple[int, int]:

@@ -15,7 +15,7 @@ from hierlasso.datafits.dependence import unpenalised_bound
 from hierlasso.datafits.levels import LevelHierarchy, LevelSolver
 from hierlasso.datafits.unlisted import Unlisted, UnlistedSolver
 from hierlasso.datafits.working_set import WorkingSet
-from hierlasso.model.hierarchy import Hierarchy
+from hierlasso.model.hierarchy import Constraints, Hierarchy
 from hierlasso.selection.specification import Penalty, Specification
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import Budget, PathSolver, Solution
@@ -59,9 +59,8 @@ class Problem:
         _, ridge, _, levels = self.penalty
         ridge = ridge if trace is None else trace if ridge is None else ridge + trace
         if levels:
-            hierarchy = LevelHierarchy(self.hierarchy, levels.node)
             ridge = None if ridge is None else abs(levels.mix) @ ridge
-            inner = self.datafit.solver(hierarchy, self.method, workers.stop, ridge, levels)
+            inner = self.datafit.solver(self.constraints, self.method, workers.stop, ridge, levels)
             solver: PathSolver = LevelSolver(inner, levels)
         else:
             solver = self.datafit.solver(self.hierarchy, self.method, workers.stop, ridge)
@@ -72,6 +71,12 @@ class Problem:
         if start is not None and self.method == "exact":
             solver.resume(start)
         return solver
+
+    @property
+    def constraints(self) -> Constraints:
+        """The hierarchy on the solver's own columns."""
+        levels = self.penalty.levels
+        return LevelHierarchy(self.hierarchy, levels.node) if levels else self.hierarchy
 
     def by_node(self, solution: Solution) -> Solution:
         """A solution in the hierarchy's own terms. A whole factor has its magnitude as θ."""

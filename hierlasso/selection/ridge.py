@@ -19,6 +19,7 @@ from scipy import special
 from hierlasso.arrays import Floats, Ints, cosines
 from hierlasso.data.rows import Profile, Rows
 from hierlasso.data.sample import Sample
+from hierlasso.datafits.by_passes import PassDatafit
 from hierlasso.datafits.datafit import Datafit
 from hierlasso.datafits.moments import Moments
 from hierlasso.design.posterior import Posterior
@@ -94,6 +95,8 @@ def ridge_posterior(datafit: Datafit, sample: Sample, solution: Solution) -> Pos
         terms = np.sort(solution.terms[np.argsort(-sizes, kind="stable")[: 2 * MOST_TERMS]])
     if datafit.family.is_quadratic:
         found = Ridge(datafit.moments(terms), design.intercept, n).posterior(terms)
+    elif isinstance(datafit, PassDatafit):
+        found = _laplace_in_passes(datafit, sample, terms, solution)
     else:
         assert sample.rows is not None
         (eta,) = design.linear_predictors(sample.rows, *stack([solution]))
@@ -155,6 +158,27 @@ def _laplace(
     if family.has_dispersion:  # A typical observation need not have the weight 1.
         found = replace(found, noise=found.noise * n / sample.profile.weight)
     return found.relative() if family.has_times else found
+
+
+def _laplace_in_passes(
+    datafit: PassDatafit, sample: Sample, terms: Ints, solution: Solution
+) -> Posterior:
+    """The same for rows that are not at hand. They are so many that a step seldom overshoots."""
+    family, n, scoring = datafit.family, sample.profile.size, datafit.scoring(solution, terms)
+    assert sample.tally
+    dispersion = scoring.squares / scoring.moments.weight / (1.0 - (solution.df + 1) / n)
+    dispersion = (
+        1.0 if family.has_classes and not sample.tally.n_others else family.at_least(dispersion)
+    )
+    for _ in range(_ROUNDS):
+        found = Ridge(scoring.moments, datafit.design.intercept, n, dispersion).posterior(terms)
+        step = found.theta - datafit.point(solution)[1:][terms]
+        if step @ scoring.moments.scatter[:-1, :-1] @ step < 0.1 * dispersion:
+            break
+        solution = Solution(terms, found.theta, found.intercept, 0)
+        scoring = datafit.scoring(solution, terms)
+    scale = n / sample.profile.weight if family.has_dispersion else 1.0
+    return replace(found, noise=found.noise * scale)
 
 
 def posterior_under(ridge: Floats, design: Design, working: Rows, solution: Solution) -> Posterior:

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hierlasso.data.dataset import Frame
+from hierlasso.data.dataset import Dataset, Frame
+from hierlasso.data.observed import random_places
+from hierlasso.data.rows import Profile
 from hierlasso.data.sample import Sample
 from hierlasso.datafits.by_rows import MOST_TERMS
 from hierlasso.datafits.opening import open_datafit
@@ -20,14 +22,21 @@ from hierlasso.selection.settings import Options
 from hierlasso.solver.interface import Solution, stack
 
 _ROWS_PER_TERM = 20
+_MOST_ROWS = 100_000  # Of Dask input.
 
 
-def with_shape(sample: Sample, options: Options) -> Sample:
+def with_shape(dataset: Dataset, options: Options) -> Sample:
     """The sample with a family that lacks nothing, and a note if something was estimated."""
+    sample, source = dataset.sample, ""
     family, quiet = sample.encoding.family, replace(sample, is_repeat=True, validation=None)
     if family.shape is not None:
         return sample
-    p, n = len(sample.model), sample.profile.size
+    if sample.rows is None:
+        rows = dataset.take(np.sort(random_places(sample.profile.n_rows, _MOST_ROWS, options.seed)))
+        profile = Profile.of(rows, sample.profile.values.shape[1])
+        quiet = replace(quiet, rows=rows, profile=replace(profile, counted=sample.profile.counted))
+        source = f" from {len(rows):,} random rows" * (len(rows) < sample.profile.n_rows)
+    p, n = len(sample.model), quiet.profile.size
     is_free = (
         options.lambdas is not None and not options.lambdas.any() and p < n and not sample.automatic
     )
@@ -38,8 +47,8 @@ def with_shape(sample: Sample, options: Options) -> Sample:
         for _ in range(1 if sample.automatic else 2):
             family = _with_pilot(quiet.with_family(family), options)
     note = (
-        f"The family's {family.shape_name} was estimated as {family.shape:.4g}, and then taken as "
-        f"given."
+        f"The family's {family.shape_name} was estimated as {family.shape:.4g}{source}, and then "
+        f"taken as given."
     )
     return replace(sample.with_family(family), notes=(*sample.notes, note))
 

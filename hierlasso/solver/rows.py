@@ -1,7 +1,7 @@
 """A likelihood's passes over its rows: the loss, and products with the columns."""
 
 from hierlasso.arrays import Floats
-from hierlasso.compiled.jit import kernel
+from hierlasso.compiled.jit import entry_point, kernel
 from hierlasso.families import coupled_loss, coupled_product, row_loss
 from hierlasso.solver.linear import add_scaled, combine_rows, copy, dot_rows, fill
 from hierlasso.solver.state import Likelihood
@@ -72,3 +72,19 @@ def curve(likelihood: Likelihood, j: int, damping: float) -> None:
     coupled_product(likelihood.family, (likelihood.coupling, likelihood.variance, column, out))
     for i in range(len(out) if damping else 0):
         out[i] += damping * likelihood.weights[i] * column[i]
+
+
+@entry_point()
+def expand_rows(
+    family: int, shape: float, rows: Floats, etas: Floats, curvatures: Floats, losses: Floats
+) -> None:
+    """For Python: the loss at each row of ``etas``, which is overwritten by the weighted scores.
+
+    ``rows`` holds y, the weights, the offset and `Family.saturated`.
+    """
+    for k in range(len(etas)):
+        for i in range(etas.shape[1]):
+            row = rows[0, i], etas[k, i] + rows[2, i], rows[3, i], shape
+            own, score, curvature = row_loss(family, row)
+            losses[k] += rows[1, i] * own
+            etas[k, i], curvatures[k, i] = rows[1, i] * score, rows[1, i] * max(curvature, 1e-30)

@@ -12,6 +12,7 @@ from hierlasso.data.rows import Profile
 from hierlasso.data.sample import Sample
 from hierlasso.datafits.absent import AbsentDatafit
 from hierlasso.datafits.by_moments import MomentDatafit
+from hierlasso.datafits.by_passes import PassDatafit
 from hierlasso.datafits.datafit import Datafit
 from hierlasso.datafits.levels import Levels
 from hierlasso.datafits.pair_bounds import PairBounds
@@ -40,6 +41,8 @@ def save(fitted: Fitted, path: Any, rows: bool) -> None:
         raise ArgumentError(f"rows must be True or False, not {rows!r}.")
     if rows:
         fitted.require_rows()
+    if rows and isinstance(fitted.datafit, PassDatafit):
+        raise ArgumentError("The rows of this fit are in Dask's partitions. Save it without them.")
     state = to_state(fitted if rows else without_rows(fitted), for_file=True)
     if foreign := foreign_in(state):
         raise DataError(
@@ -79,7 +82,8 @@ def from_state(state: Plain) -> Fitted:
 
 
 def to_state(fitted: Fitted, for_file: bool = False) -> Plain:
-    """The plain form of all that a model has."""
+    """The plain form of all that a model has. Rows in Dask's partitions cannot go with it."""
+    fitted = without_rows(fitted) if isinstance(fitted.datafit, PassDatafit) else fitted
     sample, choice, path, problem = fitted.sample, fitted.choice, fitted.choice.path, fitted.problem
     factors, ridge, nodes, levels = problem.penalty
     is_learnt = fitted.specification.is_adaptive and not fitted.review
