@@ -1,4 +1,4 @@
-"""Arithmetic that gives the same bits whether it is interpreted or compiled, on any processor.
+"""Arithmetic that gives the same bits whether it is interpreted or compiled.
 
 A compiler may vectorise a sum only by reordering it, each in its own way. So the order is fixed
 here: entry i goes to the partial sum, or *lane*, i mod L, and the lanes are then added in halves.
@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from hierlasso.arrays import Floats
 from hierlasso.compiled.jit import kernel
 
-LANES, FEW_LANES = 8, 4  # Many sums at once take fewer each, so that all stay in registers.
+LANES, FEW_LANES = 8, 4  # For one sum, and for each of several, which then stay in registers.
 
 
 @kernel
@@ -23,7 +23,7 @@ def square(x: float) -> float:
     return x * x
 
 
-def sum_products(a: Floats, b: Floats, lanes: int = LANES) -> Floats:
+def sum_products(a: Floats, b: Floats, lanes: int) -> Floats:
     """The sums of ``a * b`` along the last axis, in the order of `products`."""
     *shape, n = (terms := a * b).shape
     sums = np.zeros((*shape, n + lanes - n % lanes))
@@ -38,10 +38,20 @@ def sum_products(a: Floats, b: Floats, lanes: int = LANES) -> Floats:
 @cast(Any, intrinsic)
 def products(context: Any, left: Any, right: Any, n: Any) -> Any:
     """For kernels: the inner product of each vector in ``left`` with each in ``right``."""
+    return _typed(left, right, is_fused=False)
+
+
+@cast(Any, intrinsic)
+def fused_products(context: Any, left: Any, right: Any, n: Any) -> Any:
+    """The same, a third faster, with one rounding for a product and its sum. numpy has no match."""
+    return _typed(left, right, is_fused=True)
+
+
+def _typed(left: Any, right: Any, is_fused: bool) -> Any:
     if any(vector.layout != "C" for vector in (*left, *right)):
         return None
     count = len(left) * len(right)
-    lanes = LANES if count <= 4 else FEW_LANES
+    lanes = LANES if count == 1 else FEW_LANES
     signature = types.UniTuple(types.float64, count)(left, right, types.int64)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -52,13 +62,15 @@ def products(context: Any, left: Any, right: Any, n: Any) -> Any:
             ]
             for kinds, vectors in zip((left, right), arguments, strict=False)
         ]
-        sums = _emit_sums(builder, starts, arguments[2], lanes)
+        sums = _emit_sums(builder, starts, arguments[2], lanes, ["contract"] * is_fused)
         return context.make_tuple(builder, signature.return_type, sums)
 
     return signature, emit
 
 
-def _emit_sums(builder: Any, starts: list[list[Any]], n: Any, lanes: int) -> list[Any]:
+def _emit_sums(
+    builder: Any, starts: list[list[Any]], n: Any, lanes: int, flags: list[str]
+) -> list[Any]:
     """The instructions of `products`, given where each vector starts."""
     vector, index = ir.VectorType(ir.DoubleType(), lanes), n.type
     zeros = ir.Constant(vector, None)
@@ -67,7 +79,8 @@ def _emit_sums(builder: Any, starts: list[list[Any]], n: Any, lanes: int) -> lis
     def add(load: Any) -> None:
         left, right = ([load(start) for start in side] for side in starts)
         for total, (a, b) in zip(sums, ((a, b) for a in left for b in right), strict=True):
-            builder.store(builder.fadd(builder.load(total), builder.fmul(a, b)), total)
+            product = builder.fmul(a, b, flags=flags)
+            builder.store(builder.fadd(builder.load(total), product, flags=flags), total)
 
     def at(start: Any, i: Any) -> Any:
         return builder.bitcast(builder.gep(start, [i]), vector.as_pointer())
@@ -78,9 +91,12 @@ def _emit_sums(builder: Any, starts: list[list[Any]], n: Any, lanes: int) -> lis
 
     # The last load takes only the entries that are left, and zeros for the other lanes.
     bits = builder.sub(builder.shl(index(1), builder.sub(n, whole)), index(1))
-    flags = ir.VectorType(ir.IntType(1), lanes)
-    mask, alignment = builder.bitcast(builder.trunc(bits, ir.IntType(lanes)), flags), ir.IntType(32)
-    kind = ir.FunctionType(vector, [vector.as_pointer(), alignment, flags, vector])
+    switches = ir.VectorType(ir.IntType(1), lanes)
+    mask, alignment = (
+        builder.bitcast(builder.trunc(bits, ir.IntType(lanes)), switches),
+        ir.IntType(32),
+    )
+    kind = ir.FunctionType(vector, [vector.as_pointer(), alignment, switches, vector])
     masked = cgutils.get_or_insert_function(
         builder.module, kind, f"llvm.masked.load.v{lanes}f64.p0"
     )

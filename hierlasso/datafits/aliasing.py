@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from hierlasso.arrays import Floats, Ints
 from hierlasso.data.encoding import Encoding
@@ -82,14 +83,16 @@ def _whole_nodes(
     gram = datafit.moments(np.arange(len(nodes.of_term))).squares(datafit.design.intercept).gram
     gram, names = gram / datafit.weight, nodes.model.names(np.arange(len(nodes.model)))
     bases = [_orthonormal(gram[np.ix_(terms, terms)]) for terms in nodes.members]
+    basis = sparse.csr_array(sparse.block_diag(bases))[np.argsort(np.concatenate(nodes.members))]
+    owner = np.repeat(np.arange(len(bases)), [part.shape[1] for part in bases])
+    correlations, order = basis.T @ (basis.T @ gram).T, nodes.model.order
     for node in dict.fromkeys(nodes.of_term[kept].tolist()):
-        own, products = nodes.members[node], bases[node].T @ gram[nodes.members[node]]
-        for other in nodes.model.order.tolist():
-            theirs = nodes.members[other]
+        own, products = nodes.members[node], correlations[owner == node]
+        # No canonical correlation exceeds the root of their sum of squares.
+        sizes = np.bincount(owner, np.square(products).sum(axis=0), len(bases))
+        for other in order[np.sqrt(sizes[order]) >= max(threshold, 1e-300)].tolist():
+            theirs, cross = nodes.members[other], products[:, owner == other]
             if other == node or len(own) + len(theirs) == 2 or (node, other) in known:
-                continue
-            cross = products[:, theirs] @ bases[other]
-            if not cross.size or np.linalg.norm(cross) < threshold:
                 continue
             left, values, right = np.linalg.svd(cross)
             if values[0] >= threshold:

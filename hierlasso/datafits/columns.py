@@ -44,6 +44,9 @@ class Columns:
         terms, mix = self.mix.part(columns)
         return mix @ self.design.columns(rows, terms)
 
+    def _mixed(self, columns: Ints, rows: Rows, out: Floats | None = None) -> Floats:
+        return np.positive(self.values(rows, columns), out=out)
+
     def residuals(self, columns: Ints, thetas: Floats, intercepts: Floats) -> Floats:
         """A row of weighted residuals for each row of coefficients."""
         if self.mix:
@@ -82,7 +85,7 @@ class Columns:
             values = self.values(rows, columns)
             return self.likelihood_solver(build, columns, values, np.zeros(p, int), rounding)
         if self.mix:
-            moments = Moments.of_values(partial(self.values, columns=columns), rows, p)
+            moments = Moments.of_values(partial(self._mixed, columns), rows, p)
         else:
             moments = Moments.of(self.design, rows, terms)
         ridge = None if self.ridge is None else self.ridge[columns]

@@ -11,6 +11,8 @@ from hierlasso.data.rows import Rows
 from hierlasso.design.working import FLAT, Design
 from hierlasso.solver.interface import Squares
 
+_BLOCK_ROWS = 3000  # Enough for BLAS to reach its speed.
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -32,17 +34,20 @@ class Moments:
         )
 
     @classmethod
-    def of_values(cls, compute: Callable[[Rows], Floats], rows: Rows, p: int) -> "Moments":
-        """The moments of any p columns."""
+    def of_values(cls, compute: Callable[..., Floats], rows: Rows, p: int) -> "Moments":
+        """The moments of any p columns, which a function of rows can write to ``out``."""
         sums = np.zeros((p + 2, p + 2))
         if not len(rows):
             return cls(0.0, np.zeros(p + 1), sums[:-1, :-1])
         with np.errstate(over="ignore", invalid="ignore"):
             pivot = _pivot(compute, rows)
-            for block in map(rows.take, rows.slices(p)):
-                values = np.ones((p + 2, len(block)))
-                np.subtract(compute(block), pivot[:p, None], out=values[:p])
-                values[p] = block.y - block.offset - pivot[p]
+            buffer = np.empty((p + 2, min(len(rows), _BLOCK_ROWS)))
+            for start in range(0, len(rows), _BLOCK_ROWS):
+                block = rows.take(slice(start, start + _BLOCK_ROWS))
+                values = buffer[:, : len(block)]
+                compute(block, out=values[:p])
+                values[p], values[-1] = block.y - block.offset, 1.0
+                values[:-1] -= pivot[:, None]
                 if (block.weights != 1.0).any():
                     values *= np.sqrt(block.weights)
                 sums += values @ values.T

@@ -18,6 +18,7 @@ from hierlasso.model.terms import PAD
 
 FLAT = 1e-13  # A column whose spread is this share of its size varies by rounding alone.
 _MOST_DIGITS = 140
+_LONG = 30_000  # Entries that take far longer than a call of numpy.
 
 
 @dataclass(frozen=True)
@@ -103,10 +104,10 @@ class Design:
         is_free = self._held(variables, symbols) == variables[self.source[symbols]]
         return slopes * is_free / self.scale[symbols, None]
 
-    def monomials(self, rows: Rows, terms: Ints) -> Floats:
+    def monomials(self, rows: Rows, terms: Ints, out: Floats | None = None) -> Floats:
         """Some terms in the working variables, a row for each."""
         atoms, places = self.atoms_of(terms)
-        return multiply_out(self.atom_values(rows.variables, atoms), places)
+        return multiply_out(self.atom_values(rows.variables, atoms), places, out)
 
     def columns(self, rows: Rows, terms: Ints) -> Floats:
         """Some working columns, a row for each."""
@@ -120,8 +121,11 @@ class Design:
     ) -> Floats:
         """A row of predictions, offset included, for each row of working coefficients."""
         out = intercepts[:, None] + rows.offset
+        (atoms, places), thetas = self.atoms_of(terms), thetas / self.term_scale[terms]
         for block in rows.slices(len(terms)):
-            out[:, block] += thetas @ self.columns(rows.take(block), terms)
+            columns = multiply_out(self.atom_values(rows.variables[:, block], atoms), places)
+            columns -= self.term_center[terms, None]
+            out[:, block] += thetas @ columns
         return out
 
     def rounding(self, terms: Ints, spread: Floats) -> float:
@@ -201,15 +205,28 @@ class Design:
         return sparse.csr_array((rates[child, column], (parent, child + 1)), shape=(size, size))
 
 
-def multiply_out(variables: Floats, factors: Ints) -> Floats:
+def multiply_out(variables: Floats, factors: Ints, out: Floats | None = None) -> Floats:
     """The values of monomials, a row for each. The last row of ``variables`` holds ones."""
-    out = (
-        variables[factors[:, -1]]
-        if factors.shape[1]
-        else np.ones((len(factors), variables.shape[1]))
-    )
+    (p, degree), n = factors.shape, variables.shape[1]
+    out = np.empty((p, n)) if out is None else out
+    if not (p and degree):
+        out[:] = 1.0
+        return out
     with np.errstate(over="ignore", invalid="ignore"):
-        for column in factors.T[:-1]:
+        if degree > 1 and p * n > _LONG:
+            # Neighbours that differ only by the next last variable share the rest of their product.
+            steps = np.diff(factors, axis=0)
+            (starts,) = np.append(
+                True, steps[:, :-1].any(axis=1) | (steps[:, -1] != 1) | (factors[:-1, -1] == PAD)
+            ).nonzero()
+            if p * n > _LONG * len(starts) / 8:
+                stems = multiply_out(variables, factors[starts, :-1])
+                for stem, start, stop in zip(stems, starts, [*starts[1:], p], strict=True):
+                    lasts = variables[factors[start, -1] :][: stop - start]
+                    np.multiply(stem, lasts, out=out[start:stop])
+                return out
+        variables.take(factors[:, 0], axis=0, out=out, mode="wrap")
+        for column in factors.T[1:]:
             out *= variables[column]
     return out
 

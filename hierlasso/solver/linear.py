@@ -7,7 +7,7 @@ overhead and its loads.
 import math
 
 from hierlasso.arrays import Floats, Ints
-from hierlasso.compiled.arithmetic import products
+from hierlasso.compiled.arithmetic import fused_products, products
 from hierlasso.compiled.jit import kernel, vector_kernel
 from hierlasso.solver import linear_twins as twins
 
@@ -66,11 +66,11 @@ def combine_rows(matrix: Floats, weights: Floats, n_rows: int, n: int, out: Floa
 @vector_kernel(twins.dot_rows)
 def dot_rows(matrix: Floats, vector: Floats, n_rows: int, n: int, out: Floats) -> None:
     """Set ``out[:n_rows] = matrix[:n_rows, :n] @ vector[:n]``."""
-    for r in range(0, n_rows - 3, 4):
-        rows = matrix[r], matrix[r + 1], matrix[r + 2], matrix[r + 3]
-        out[r], out[r + 1], out[r + 2], out[r + 3] = products(rows, (vector,), n)
-    for r in range(n_rows - n_rows % 4, n_rows):
-        out[r] = dot(matrix[r], vector, n)
+    last = n_rows - 1
+    for a in range(0, n_rows, 4):  # The last row makes up any that are lacking.
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        rows = matrix[a], matrix[b], matrix[c], matrix[d]
+        out[a], out[b], out[c], out[d] = products(rows, (vector,), n)
 
 
 @vector_kernel(twins.add_scaled)
@@ -89,7 +89,9 @@ def add_products(rows: Floats, n: int, out: Floats) -> None:
     for j in range(0, len(rows), 3):
         for k in range(0, j + 1, 3):
             left, right = (rows[j], rows[j + 1], rows[j + 2]), (rows[k], rows[k + 1], rows[k + 2])
-            for place, total in enumerate(products(left, right, n)):
+            is_large = len(rows) > twins.MOST_ROWS
+            sums = fused_products(left, right, n) if is_large else products(left, right, n)
+            for place, total in enumerate(sums):
                 if max(j + place // 3, k + place % 3) < len(out):
                     out[j + place // 3, k + place % 3] += total
 

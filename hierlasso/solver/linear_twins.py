@@ -8,6 +8,7 @@ import numpy as np
 from hierlasso.arrays import Floats, Ints
 from hierlasso.compiled.arithmetic import FEW_LANES, LANES, sum_products
 
+MOST_ROWS = 48  # A larger Hessian is left to compiled code, which is then free to round otherwise.
 _SHORT = 40  # Up to this many products, a loop is quicker than the calls of numpy.
 
 
@@ -21,7 +22,7 @@ def copy(source: Floats | Ints, n: int, out: Floats | Ints) -> None:
 
 def dot(a: Floats, b: Floats, n: int) -> float:
     if n > _SHORT:
-        return float(sum_products(np.asarray(a[:n]), b[:n]))
+        return float(sum_products(np.asarray(a[:n]), b[:n], LANES))
     s = [0.0] * LANES
     for i in range(n):
         s[i % LANES] += a[i] * b[i]
@@ -43,10 +44,13 @@ def combine_rows(matrix: Floats, weights: Floats, n_rows: int, n: int, out: Floa
 
 def dot_rows(matrix: Floats, vector: Floats, n_rows: int, n: int, out: Floats) -> None:
     if n_rows * n > _SHORT:
-        out[:n_rows] = sum_products(matrix[:n_rows, :n], vector[:n])
+        out[:n_rows] = sum_products(matrix[:n_rows, :n], vector[:n], FEW_LANES)
         return
     for r in range(n_rows):
-        out[r] = dot(matrix[r].data, vector, n)
+        row, s = matrix[r].data, [0.0] * FEW_LANES
+        for i in range(n):
+            s[i % FEW_LANES] += row[i] * vector[i]
+        out[r] = s[0] + s[2] + (s[1] + s[3])
 
 
 def add_scaled(vector: Floats, scale: float, other: Floats, n: int) -> None:
@@ -54,6 +58,8 @@ def add_scaled(vector: Floats, scale: float, other: Floats, n: int) -> None:
 
 
 def add_products(rows: Floats, n: int, out: Floats) -> None:
+    if len(rows) > MOST_ROWS:
+        raise TimeoutError
     for j, row in enumerate(out):
         stop = min(j - j % 3 + 3, len(out))
         row[:stop] += sum_products(rows[:stop, :n], rows[j, :n], FEW_LANES)

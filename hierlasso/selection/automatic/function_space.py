@@ -14,7 +14,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from hierlasso.arrays import Floats
 from hierlasso.data.rows import Rows
@@ -51,7 +51,7 @@ class FunctionSpace:
     def __init__(self, dictionary: Dictionary, rows: Rows, count: float, stated: Floats) -> None:
         self._dictionary, self.rows, self._count = dictionary, rows, count
         self._values = [dictionary.unit_values(rows, v) for v in range(len(dictionary.members))]
-        self._stated = stated.T @ stated
+        self._stated = stated
 
     def without_terms(self, low: float, high: float) -> tuple[float, float, float]:
         """For a constant: the best log noise within bounds, its value, and its information."""
@@ -65,8 +65,11 @@ class FunctionSpace:
         y, x, parts = self.rows.y, hyper.x, self._parts(hyper)
         with np.errstate(over="ignore", invalid="ignore"):
             kernel = _AnovaKernel(parts, np.exp(x[INTERACTION]), self._dictionary.order, len(y))
-            noise, stated = np.exp(x[NOISE]) / self.rows.weights, np.exp(x[STATED]) * self._stated
-            covariance = kernel.total + stated
+            noise, stated = (
+                np.exp(x[NOISE]) / self.rows.weights,
+                np.exp(0.5 * x[STATED]) * self._stated,
+            )
+            covariance = kernel.total + stated.T @ stated if len(stated) else kernel.total.copy()
         covariance[np.diag_indices(len(y))] += noise
         factor, failed = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
         if failed or not np.isfinite(np.diag(factor)).all():
@@ -81,7 +84,10 @@ class FunctionSpace:
         if not value > least:
             return None
         inverse = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-        inverse = inverse + np.tril(inverse, -1).T - np.outer(level, level / level.sum())
+        inverse[np.diag_indices(len(y))] *= 0.5  # The other triangle is 0.
+        inverse = blas.dger(
+            -1.0 / level.sum(), level, level, a=(inverse + inverse.T).T, overwrite_a=True
+        ).T
 
         # For each parameter, with D the covariance's derivative: D·a, and the trace of inverse·D.
         pushes, traces = np.zeros((len(x), len(y))), np.zeros(len(x))
@@ -89,7 +95,7 @@ class FunctionSpace:
             self._differentiate(hyper, v, part, kernel.without(part), inverse, a, pushes, traces)
         pushes[INTERACTION] = pushes[: hyper.k].sum(axis=0) - kernel.total @ a
         traces[INTERACTION] = traces[: hyper.k].sum() - np.vdot(inverse, kernel.total)
-        pushes[STATED], traces[STATED] = stated @ a, np.vdot(inverse, stated)
+        pushes[STATED], traces[STATED] = stated @ a @ stated, np.vdot(stated @ inverse, stated)
         pushes[NOISE], traces[NOISE] = noise * a, np.diag(inverse) @ noise + repeats
         information = 0.5 * pushes @ inverse @ pushes.T
         information[NOISE, NOISE] += 0.5 * repeats
@@ -123,25 +129,31 @@ class FunctionSpace:
         pushes: Floats,
         traces: Floats,
     ) -> None:
-        """Add what a variable gives. ``others`` is the covariance's derivative by its own."""
-        columns, places = part.columns, hyper.places(v)
-        pushed, traced = (columns * a) @ others, columns @ (inverse * others)
+        """Add what a variable gives. ``others`` is the covariance's derivative by its own.
+
+        It is overwritten. Reading it is most of the work, so all its products are taken at once.
+        """
+        columns, places, moves = part.columns, hyper.places(v), self._moves(hyper, v, part)
+        pushed, *pulled = np.split(
+            (np.vstack([columns, *moves.values()]) * a) @ others, 1 + len(moves)
+        )
+        traced = columns @ np.multiply(inverse, others, out=others)
         slopes = hyper.slopes(v)[: len(part.roots)]
         slopes = np.broadcast_to(slopes, (len(columns), len(places)))  # Levels are all of degree 1.
         pushes[places] += slopes.T @ (columns * pushed)
         traces[places] += slopes.T @ (columns * traced).sum(axis=1)
+        for (kind, moved), pull in zip(moves.items(), pulled, strict=True):
+            pushes[kind * hyper.k + v] = (moved * pushed + columns * pull).sum(axis=0)
+            traces[kind * hyper.k + v] = 2.0 * np.vdot(moved, traced)
+
+    def _moves(self, hyper: Hyperparameters, v: int, part: _Part) -> dict[int, Floats]:
+        """The derivatives of a number's columns by its warp and its widening."""
         if not self._dictionary.is_numeric[v]:
-            return
+            return {}
         u, stretch = part.argument, self._stretch(hyper, v)
-        rates = part.roots * chebyshev_slopes(u, len(columns))[1:]
+        rates = part.roots * chebyshev_slopes(u, len(part.columns))[1:]
         by_warp = _bend_slope(self._values[v], hyper.of(WARP)[v])
-        for kind, moved in (
-            (WARP, rates * (by_warp / stretch)),
-            (WIDENING, rates * (-u / stretch)),
-        ):
-            place = kind * hyper.k + v
-            pushes[place] = (moved * pushed + columns * ((moved * a) @ others)).sum(axis=0)
-            traces[place] = 2.0 * np.vdot(moved, traced)
+        return {WARP: rates * (by_warp / stretch), WIDENING: rates * (-u / stretch)}
 
 
 class _AnovaKernel:
@@ -154,26 +166,28 @@ class _AnovaKernel:
             self._sums = [np.ones((n, n)), *_symmetric_sums(own, order)]
             self.total = np.sum(self._sums[1:], axis=0) / interaction
             return
-        self._product = np.ones((n, n))
+        self._product, self._space = np.ones((n, n)), np.empty((n, n))
         for part in parts:
             self._product *= self._factor(part)
-        self.total = (self._product - 1.0) / interaction
+        self.total = self._product - 1.0
+        self.total /= interaction
 
     def without(self, part: _Part) -> Floats:
-        """The derivative of ``total`` by one part's covariance."""
+        """The derivative of ``total`` by one part's covariance, good until the next call."""
         if not self._is_limited:
             factor = self._factor(part)
             return np.divide(self._product, factor, out=factor)
         own = self._interaction * part.covariance()
-        total = lacking = self._sums[0]
+        total, lacking = self._sums[0].copy(), self._sums[0]
         for whole in self._sums[1:-1]:
             lacking = whole - own * lacking
-            total = total + lacking
+            total += lacking
         return total
 
     def _factor(self, part: _Part) -> Floats:
         columns = np.vstack([part.columns, np.ones(part.columns.shape[1])])
-        return columns.T @ np.vstack([self._interaction * part.columns, columns[-1]])
+        scaled = np.vstack([self._interaction * part.columns, columns[-1]])
+        return np.matmul(columns.T, scaled, out=self._space)
 
 
 def anova_sum(parts: Iterable[Floats], order: int | None) -> Any:
