@@ -7,10 +7,11 @@ demo: .venv/installed
 	$(BIN)/python demo.py
 
 test: .venv/installed
-	$(BIN)/python -m pytest --numprocesses 2
+	$(BIN)/python -m compileall -q hierlasso
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/python -m pytest --numprocesses 2
+	.venv-oldest/bin/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed .venv/node_modules
 	$(BIN)/ruff check .

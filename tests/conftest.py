@@ -1,3 +1,4 @@
+import gc
 import os
 
 # The suite runs in two processes, whose threads would only get in each other's way.
@@ -17,6 +18,14 @@ interpreter.PATIENCE = 0.0  # The suite will compile anyway.
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=35)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_up():
+    """Each process compiles one version of the solver, and then finds the other's in the cache."""
+    family = "poisson" if os.environ.get("PYTEST_XDIST_WORKER") == "gw1" else "gaussian"
+    hierlasso.fit("count ~ a*b", mixed_table(30, 0), family=family, lam=1.0)
+    gc.freeze()  # The collector need not go through all the libraries again and again.
 
 
 @pytest.fixture

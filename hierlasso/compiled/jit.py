@@ -105,13 +105,31 @@ def entry_point(
         # numba makes other code where an argument is None.
         version = functools.cache(lambda absent: _Version(function, absent, overwrites, most))
 
+        def version_for(arguments: tuple[Any, ...]) -> _Version:
+            return version([argument is None for argument in arguments].count(True))
+
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
-            return version([argument is None for argument in arguments].count(True)).run(arguments)
+            return version_for(arguments).run(arguments)[0]
 
+        vars(call)["version_for"] = version_for
         return cast(Function, call)
 
     return decorate
+
+
+def repeated(entry: Function) -> Function:
+    """An entry point for arguments whose types never change. Only the first call checks them."""
+    compiled = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled:
+            return compiled(*arguments)
+        found, compiled = vars(entry)["version_for"](arguments).run(arguments)
+        return found
+
+    return cast(Function, call)
 
 
 class _Version:
@@ -122,16 +140,23 @@ class _Version:
         is_cached = _is_cached(self._dispatcher(_COMPILER.is_private))
         self._interpreter = None if is_cached else Interpreter(function, overwrites, most)
 
-    def run(self, arguments: tuple[Any, ...]) -> Any:
+    def run(self, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
+        """The result, and the compiled function that gave it, if that can only have been one."""
         if interpreter := self._interpreter:
             with contextlib.suppress(GaveUpError):
-                return interpreter(*arguments)
+                return interpreter(*arguments), None
             self._interpreter = None
         if _COMPILER.is_private:
             with contextlib.suppress(Exception):  # Kernels raise nothing, so compiling failed.
-                return self._dispatcher(True)(*arguments)
+                return _dispatch(self._dispatcher(True), arguments)
             _COMPILER.is_private = False
-        return self._dispatcher(False)(*arguments)
+        return _dispatch(self._dispatcher(False), arguments)
+
+
+def _dispatch(dispatcher: Any, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
+    found = dispatcher(*arguments)
+    first, *others = dict.values(dispatcher.overloads)  # Its own method would hash all the types.
+    return found, None if others else first.entry_point
 
 
 def _is_cached(dispatcher: Any) -> bool:

@@ -29,6 +29,7 @@ def open_columns(data: Any, argument: str) -> Columns:
     frame = _as_frame(data, argument)
     header, is_unique = frame.columns.tolist(), frame.columns.is_unique
 
+    @cache
     def at(place: int) -> pd.Series:
         return with_categories(frame[header[place]] if is_unique else frame.iloc[:, place])
 

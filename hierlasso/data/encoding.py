@@ -127,7 +127,7 @@ class Encoding:
 
         Without any column, ``count`` says how many points there are.
         """
-        n, table = len(next(iter(points.values()), range(count))), None
+        n = len(next(iter(points.values()), range(count)))
         variables, row = np.zeros((len(self.names), n)), {v: i for i, v in enumerate(self.names)}
         for predictor in wanted:
             source, first = predictor.source, row[predictor.names[0]]
@@ -148,8 +148,7 @@ class Encoding:
             ):
                 value = Labels(own)
             else:
-                table = table or Table(pd.DataFrame(points))
-                value = source.evaluate(source.read(table), table.index, np.ones(n, bool))
+                value = source.at(points)
             variables[first : first + len(predictor.names)] = predictor.encode(
                 value, pd.RangeIndex(n)
             )

@@ -41,7 +41,7 @@ def borrow(
     Any other name must be meant for a column, which ``require`` refuses.
     """
     borrowed, modules = {}, {}
-    for name in expression.free_names():
+    for name in expression.free_names:
         is_called = f"{name}(" in expression.code
         if name in FUNCTIONS and not redefines(scope, name, is_called):
             continue

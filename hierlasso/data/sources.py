@@ -79,6 +79,16 @@ class Source:
         pairs = zip(self.expression.columns, self.styles, strict=True)
         return [cells.read_column(table.column(n), n, style, self.words) for n, style in pairs]
 
+    def at(self, points: Mapping[str, Any]) -> Numbers | Labels:
+        """The value at points whose columns are clean already, so that numbers need no reading."""
+        columns = []
+        for name, style in zip(self.expression.columns, self.styles, strict=True):
+            column = points[name]
+            if not (style in cells.NUMERIC and getattr(column, "dtype", None) == np.float64):
+                column = cells.read_column(pd.Series(column), name, style, self.words)
+            columns.append(np.asarray(column) if isinstance(column, pd.Series) else column)
+        return self.evaluate(columns, pd.RangeIndex(n := len(columns[0])), np.ones(n, bool))
+
     @property
     def stand_ins(self) -> dict[str, Any]:
         """The `fills`, by column."""
@@ -153,7 +163,7 @@ class Source:
     def _run(self, columns: Sequence[Any], used: Bools) -> Any:
         names = {**FUNCTIONS, "C": Labels, **self.borrowed}
         names |= {alias: importlib.import_module(name) for alias, name in self.modules.items()}
-        for name in self.expression.free_names():
+        for name in self.expression.free_names:
             if getattr(names.get(name), "__is_stateful_transform__", False):
                 names[name] = learning_from(used, names[name])
         for i, (name, column) in enumerate(zip(self.expression.columns, columns, strict=True)):

@@ -108,6 +108,7 @@ class Expression:
         """The code, with ``names[column]`` in place of each slot."""
         return _SLOT.sub(lambda match: names[self.columns[int(match[1])]], self.code)
 
+    @cached_property
     def free_names(self) -> list[str]:
         """The functions and constants that the code needs."""
         if self.is_column:

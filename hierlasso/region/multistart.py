@@ -12,6 +12,7 @@ from hierlasso.region.region import Region, differences
 
 _SURVEYED, _STARTS, _FINALISTS = 2**14, 192, 12
 _GRID = np.linspace(-1.0, 1.0, 21)
+_SETTLED = 1e-7  # A share of each range. Once no point moves further, an ascent has ended.
 _MOST_MOVES = 40  # Among whole numbers.
 
 
@@ -114,7 +115,9 @@ def ascend(region: Region, f: Objective, points: Floats, steps: int) -> Floats:
         if not (len(region.section.normals) or region.constraints):  # A projection needs it whole.
             slope *= np.where(slope > 0.0, points[:k] < 1.0, points[:k] > 0.0)
         trial[:k] += length * slope / np.abs(slope).max(axis=0).clip(1e-300)
-        reached = f.values(trial := region.step(points, trial))
+        if np.abs((trial := region.step(points, trial)) - points).max(initial=0.0) < _SETTLED:
+            break
+        reached = f.values(trial)
         better = reached > values
         points[:, better], values[better] = trial[:, better], reached[better]
         length = np.where(better, np.minimum(1.6 * length, 1.0), 0.35 * length)

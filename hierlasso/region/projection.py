@@ -11,6 +11,7 @@ import numpy as np
 from hierlasso.arrays import Floats
 
 _ROUNDS = 30
+_FEW = 20_000
 
 
 class Section:
@@ -42,11 +43,15 @@ class Section:
 def project(points: Floats, normals: Floats, levels: Floats) -> Floats:
     """Project, given normals by equation, coordinate and point. One set may serve all points."""
     (m, k, _), n = normals.shape, points.shape[1]
+    if not (m and k):
+        return points.clip(0.0, 1.0)
     normals, levels = np.broadcast_to(normals, (m, k, n)), np.broadcast_to(levels, (m, n))
-    shifted, left = points.copy(), np.arange(n if m and k else 0)
+    shifted, left = points.copy(), np.arange(n)
     for _ in range(_ROUNDS if len(left) else 0):
         own, x = normals[..., left], shifted[:, left]
         miss = np.einsum("akn,kn->an", own, x.clip(0.0, 1.0)) - levels[:, left]
+        if np.abs(miss).max() < 1e-15:
+            break
         curvature = np.einsum("akn,bkn->nab", own * ((x > 0.0) & (x < 1.0)), own)
         step = np.linalg.solve(curvature + 1e-9 * np.eye(m), miss.T[..., None])[..., 0].T
         move = np.einsum("akn,an->kn", own, step)
@@ -70,6 +75,9 @@ def _best_length(start: Floats, move: Floats, goal: Floats) -> Floats:
         return (move * (start - kinks[place, each] * move).clip(0.0, 1.0)).sum(axis=0) - goal
 
     low, high = np.zeros(len(goal), int), np.full(len(goal), len(kinks) - 1)
+    if kinks.size * len(start) <= _FEW:  # Trying every kink at once is quicker than halving.
+        tried = (move * (start - kinks[1:-1, None] * move).clip(0.0, 1.0)).sum(axis=1) > goal
+        low, high = tried.sum(axis=0), tried.sum(axis=0) + 1
     while (high - low > 1).any():
         is_short = excess(middle := (low + high) // 2) > 0.0
         low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)

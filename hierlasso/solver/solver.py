@@ -3,6 +3,7 @@
 import numpy as np
 
 from hierlasso.arrays import Floats, Ints
+from hierlasso.compiled.jit import repeated
 from hierlasso.model.diagram import Diagram
 from hierlasso.solver.allowance import Allowance, rounding_of
 from hierlasso.solver.interface import Budget, Solution, Squares
@@ -77,7 +78,7 @@ class Solver:
         face = new_face(p, p + len(diagram.parents))
         multipliers = new_multipliers(p, len(diagram.source))
         self._workspace = Workspace(diagram, quadratic, face, new_scratch(p, stop), multipliers)
-        self._max_leaves = max_leaves
+        self._max_leaves, self._solve_at = max_leaves, repeated(solve_at)
         kept, root = new_store(face, 3, 3 * face.basis.size), new_store(face, 1, 0)
         self._tree = Tree(kept, root, np.arange(1), new_store(face, 0, 0), np.zeros(3, np.int64))
         self.start_from(np.zeros(2 * p + 1), np.zeros(2 * p + 1))
@@ -119,7 +120,7 @@ class Solver:
             else self._allowance.nothing
         )
         limits = int(budget.nodes), float(budget.work)
-        value, bound, finished = solve_at(
+        value, bound, finished = self._solve_at(
             workspace,
             self._likelihood,
             proof,

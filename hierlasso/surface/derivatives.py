@@ -8,14 +8,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from hierlasso.arrays import UNLIMITED, Floats
 from hierlasso.data.reading import single_column
 from hierlasso.data.rows import Rows
 from hierlasso.data.sources import Source
-from hierlasso.data.table import Table
 from hierlasso.surface.surface import Surface
 
 
@@ -27,11 +25,7 @@ def inputs_at(surface: Surface, offset: Source | None, columns: Mapping[str, Any
 
 def offset_at(offset: Source | None, columns: Mapping[str, Any]) -> Floats | float:
     """The offset at some points."""
-    if not offset:
-        return 0.0
-    table = Table(pd.DataFrame(columns))
-    value = offset.evaluate(offset.read(table), table.index, np.ones(len(table), bool))
-    return single_column(offset, value)
+    return single_column(offset, offset.at(columns)) if offset else 0.0
 
 
 def derived_columns(surface: Surface, offset: Source | None) -> set[str]:
@@ -55,11 +49,34 @@ def slopes(
     derived, out = derived_columns(surface, offset), np.zeros((len(around), inputs.shape[1]))
     for i, (name, ends) in enumerate(around.items()):
         if name in derived:
-            below, above = (inputs_at(surface, offset, {**columns, name: end}) for end in ends)
-            out[i] = (by_input * (above - below)).sum(axis=0) / (ends[1] - ends[0])
+            change = _change(surface, offset, columns, name, ends)
+            out[i] = (by_input * change).sum(axis=0) / (ends[1] - ends[0])
         elif name in plain:
             out[i] = by_input[plain[name]]
     return out
+
+
+def _change(
+    surface: Surface,
+    offset: Source | None,
+    columns: Mapping[str, Any],
+    name: str,
+    ends: tuple[Floats, Floats],
+) -> Floats:
+    """That of the inputs between two values of a column. Only those that read it are computed."""
+    predictors = [p for p in surface.predictors if name in p.source.expression.columns]
+    offset = offset if offset and name in offset.expression.columns else None
+    sources = [p.source for p in predictors] + [offset] * (offset is not None)
+    read = {own for source in sources if source for own in source.expression.columns}
+    twice = np.tile(np.arange(len(ends[0])), 2)
+    both = {own: columns[own][twice] for own in read & columns.keys()} | {
+        name: np.concatenate(ends)
+    }
+    variables = surface.encoding.variables_at(both, predictors)
+    below, above = np.hsplit(
+        np.vstack([variables, np.zeros(len(twice)) + offset_at(offset, both)]), 2
+    )
+    return above - below
 
 
 def _by_variable(surface: Surface, variables: Floats, thetas: Floats | None) -> Floats:

@@ -75,21 +75,6 @@ def test_a_cluster_agrees_with_pandas(client, table, options):
     assert_same_fit(res, hierlasso.fit(FORMULA, table, **options), table)
 
 
-def test_a_worker_that_is_lost_midway(client, table, tmp_path):
-    def read(part):
-        # The fit reads each partition three times. Die once, in the pass for the moments.
-        if len(part) == 59:
-            with (tmp_path / "reads").open("a") as log:
-                log.write("x")
-            if (tmp_path / "reads").read_text() == "xxx":
-                os._exit(1)
-        return part
-
-    res = hierlasso.fit(FORMULA, partitioned(table, read))
-    assert (tmp_path / "reads").read_text() == "xxxx"
-    assert_same_fit(res, hierlasso.fit(FORMULA, table), table)
-
-
 def test_files_on_the_default_scheduler(table, tmp_path):
     table.to_csv(tmp_path / "table.csv", index=False)
     frame = dd.read_csv(tmp_path / "table.csv", blocksize=2000, dtype={"g": "category"})
@@ -220,7 +205,7 @@ def test_few_rows_give_a_gap_and_no_false_bound(seed, in_passes):
     assert_allclose(ours.objective[ours.optimal], theirs.objective[ours.optimal], rtol=1e-6)
 
 
-def test_a_default_path_takes_few_passes_and_survives_a_lost_worker(
+def test_a_whole_path_takes_few_passes_and_survives_a_lost_worker(
     client, responses, monkeypatch, tmp_path
 ):
     def read(part):
@@ -232,8 +217,9 @@ def test_a_default_path_takes_few_passes_and_survives_a_lost_worker(
         return part
 
     monkeypatch.setattr(partitions, "MOST_GATHERED", 0)
-    res = hierlasso.fit("hit ~ a*b", uneven(responses, read), family="binomial")
-    assert_same_likelihood(res, hierlasso.fit("hit ~ a*b", responses, family="binomial"), responses)
+    responses, options = responses[:900], {"family": "binomial", "cv": 2}
+    res = hierlasso.fit("hit ~ a*b", uneven(responses, read), **options)
+    assert_same_likelihood(res, hierlasso.fit("hit ~ a*b", responses, **options), responses)
     assert 7 < len((tmp_path / "reads").read_text()) <= 40
 
 

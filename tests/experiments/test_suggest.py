@@ -12,7 +12,7 @@ import hierlasso
 from hierlasso import HierLassoError
 from hierlasso.experiments.acquisition import Aim, ExpectedImprovement, Runs, VarianceReduction
 from hierlasso.experiments.beliefs import process_of
-from tests.results.test_uncertainty import AUTO, KINDS
+from tests.results.test_uncertainty import AUTO, KINDS, fit_of
 
 SQUARE = dict.fromkeys("ab", (0, 1))
 HILL = "y = exp(-4*(a - 0.3)**2 - 6*(b - 0.7)**2) + 0*a"
@@ -130,9 +130,8 @@ def test_a_mixture_stays_one():
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.filterwarnings("ignore:The hierarchy holds", "ignore:The formula lacks")
-def test_every_kind_of_model_suggests_and_optimises(data, kind, tmp_path):
-    formula, options = KINDS[kind]
-    res = hierlasso.fit(formula, data.assign(size=np.exp(data.y / 2)), **options)
+def test_every_kind_of_model_suggests_and_optimises(kind, tmp_path):
+    res = fit_of(kind)
     where = {
         "constraints": "a + 10*b <= 1",
         "integers": "a",

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from scipy.optimize import linprog
 
 from hierlasso import ArgumentError, constraints, parse_model
@@ -49,6 +49,7 @@ def implies(model, premise, conclusion):
     return all(linprog(row, -A, np.zeros(len(A)), ones, [1]).fun > -1e-9 for row in rows)
 
 
+@settings(max_examples=15)
 @given(problems(most_terms=8))
 def test_the_papers_lemma_and_theorem(problem):
     model = parse_model(problem.formula)

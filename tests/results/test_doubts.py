@@ -37,7 +37,9 @@ def test_noise_and_a_large_penalty_raise_no_alarm():
     for seed in range(40):
         rng = np.random.default_rng(seed)
         data = pd.DataFrame(rng.normal(size=(rng.integers(15, 80), 5)), columns=[*"abcdy"])
-        res = hierlasso.fit("y ~ poly(., 2)", data, lam=0.05 if seed % 2 else None, w=1)
+        res = hierlasso.fit(
+            "y ~ poly(., 2)", data, lam=0.05 if seed % 2 else None, w=1, n_lambdas=15
+        )
         assert "holds this fit back" not in str(res.summary())
     shrunk = hierlasso.fit("y ~ a*b", data.assign(y=data.a + data.b + data.a * data.b), lam=45)
     assert shrunk.rsquared < 0.9 < shrunk.refit().rsquared

@@ -143,11 +143,15 @@ KINDS = {
 }
 
 
+@pytest.fixture(scope="module", params=KINDS)
+def of_kind(request, replicated):
+    formula, options = KINDS[request.param]
+    return request.param, options, hierlasso.fit(formula, replicated, n_lambdas=12, **options)
+
+
 @pytest.mark.parametrize("kept", ["in memory", "pickled", "with rows", "without rows"])
-@pytest.mark.parametrize("kind", KINDS)
-def test_each_method_meets_each_kind_of_model(replicated, kind, kept, tmp_path):
-    formula, options = KINDS[kind]
-    res = first = hierlasso.fit(formula, replicated, n_lambdas=12, **options)
+def test_each_method_meets_each_kind_of_model(replicated, of_kind, kept, tmp_path):
+    kind, options, first = of_kind
     refit, path = first.refit(), tmp_path / "model"
 
     def stored(model):

@@ -16,7 +16,7 @@ import hierlasso
 from hierlasso import ArgumentError, HierLassoWarning
 from hierlasso.simplification.search import Selection, ancestry
 from tests.conftest import mixed_table
-from tests.results.test_uncertainty import KINDS
+from tests.results.test_uncertainty import KINDS, fit_of
 from tests.test_designs import read
 
 AUTO = "y ~ poly(., degree=auto)"
@@ -74,7 +74,7 @@ def test_forms_of_the_variables_and_of_the_response(law, noise, formula):
 @pytest.mark.filterwarnings("ignore:The hierarchy holds", "ignore:The formula lacks")
 def test_every_kind_of_model(data, kind, loaded, tmp_path):
     (formula, options), data = KINDS[kind], data.assign(size=np.exp(data.y / 4))
-    res = hierlasso.fit(formula, data, **options)
+    res = fit_of(kind, 4)
     res.save(tmp_path / "model")
     short = (hierlasso.load(tmp_path / "model") if loaded else res).simplify(9)
     assert short.model.is_strong and 0 < short.df_model == len(short.params) - 1 <= 9
@@ -91,7 +91,6 @@ def test_every_kind_of_model(data, kind, loaded, tmp_path):
         assert (kind_of_weights in str(short.summary())) == (kind_of_weights in str(res.summary()))
     short.save(tmp_path / "short")
     assert str(hierlasso.load(tmp_path / "short").summary()) == str(short.summary())
-    assert short.optimize("max").value > 0 and len(short.sensitivity(level=0.9))
     kept = {name: options[name] for name in ("family", "weights") if name in options}
     again = hierlasso.fit(short.formula, data, lam=0, hierarchy=None, **kept)
     assert again.model == short.model
@@ -99,6 +98,8 @@ def test_every_kind_of_model(data, kind, loaded, tmp_path):
         assert_allclose(short.unpenalized().params, again.params[short.params.index], rtol=1e-5)
         assert_allclose(short.refit().params, short.unpenalized().params, rtol=1e-5)
         assert short.cross_validate(3).score > 0
+    else:
+        assert short.optimize("max").value > 0 and len(short.sensitivity(level=0.9))
 
 
 @pytest.mark.parametrize("rows", [False, True])

@@ -1,5 +1,6 @@
 """Intervals, limits and regions, against classical formulas and known truths."""
 
+import functools
 import pickle
 import zipfile
 
@@ -14,7 +15,7 @@ from scipy import special, stats
 
 import hierlasso
 from hierlasso import ArgumentError, DataError, HierLassoError, HierLassoWarning
-from tests.conftest import ishigami
+from tests.conftest import ishigami, mixed_table
 from tests.test_released import REFERENCE, TABLE
 
 AUTO = "y ~ poly(., degree=auto)"
@@ -34,11 +35,17 @@ KINDS = {
 }
 
 
+@functools.cache
+def fit_of(kind, divisor=2):
+    formula, options = KINDS[kind]
+    data = mixed_table(120, seed=0).eval(f"size = exp(y / {divisor})")
+    return hierlasso.fit(formula, data, **({} if "lam" in options else {"n_lambdas": 12}) | options)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.filterwarnings("ignore:The hierarchy holds", "ignore:The formula lacks")
 def test_every_answer_of_every_kind_of_model(data, kind, tmp_path):
-    formula, options = KINDS[kind]
-    res = hierlasso.fit(formula, data.assign(size=np.exp(data.y / 2)), **options)
+    res, (_, options) = fit_of(kind), KINDS[kind]
     new = data[:8].assign(b=data.b.mask(data.index == 2))
     res.save(tmp_path / "model")
     loaded, mean = hierlasso.load(tmp_path / "model"), res.predict(new)

@@ -22,6 +22,7 @@ def interpreting(monkeypatch):
     """Never fall back on compiled code."""
     with monkeypatch.context() as patch:
         patch.setattr(interpreter, "PATIENCE", np.inf)
+        patch.setattr(solver, "repeated", lambda entry: entry)
         for module, name in (
             (solver, "solve_at"),
             (screening, "_mark_rays"),

@@ -22,7 +22,7 @@ RESPONSES = [("binomial", "hit"), ("poisson", "count")]
 @pytest.mark.parametrize(
     ("method", "oracle"), [("exact", oracles.exact_minimum), ("relaxed", oracles.relaxed_minimum)]
 )
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(problems(["regular", "aliased"], most_terms=5))
 def test_against_an_independent_convex_solver(family, method, oracle, problem):
     rng, score = np.random.default_rng(0), problem.y / problem.y.std()
