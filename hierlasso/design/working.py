@@ -213,22 +213,28 @@ def multiply_out(variables: Floats, factors: Ints, out: Floats | None = None) ->
         out[:] = 1.0
         return out
     with np.errstate(over="ignore", invalid="ignore"):
-        if degree > 1 and p * n > _LONG:
-            # Neighbours that differ only by the next last variable share the rest of their product.
-            steps = np.diff(factors, axis=0)
-            (starts,) = np.append(
-                True, steps[:, :-1].any(axis=1) | (steps[:, -1] != 1) | (factors[:-1, -1] == PAD)
-            ).nonzero()
-            if p * n > _LONG * len(starts) / 8:
-                stems = multiply_out(variables, factors[starts, :-1])
-                for stem, start, stop in zip(stems, starts, [*starts[1:], p], strict=True):
-                    lasts = variables[factors[start, -1] :][: stop - start]
-                    np.multiply(stem, lasts, out=out[start:stop])
-                return out
-        variables.take(factors[:, 0], axis=0, out=out, mode="wrap")
-        for column in factors.T[1:]:
-            out *= variables[column]
+        is_long = degree > 1 and p * n > _LONG
+        if is_long and 8 * p * n > _LONG * len(starts := _runs(factors)):
+            stems = multiply_out(variables, factors[starts, :-1])
+            for stem, start, stop in zip(stems, starts, [*starts[1:], p], strict=True):
+                lasts = variables[factors[start, -1] :][: stop - start]
+                np.multiply(stem, lasts, out=out[start:stop])
+            return out
+        size = max(_LONG // max(n, 1), 1)  # So many terms stay in the cache.
+        for start in range(0, p, size):
+            part, own = out[start : start + size], factors[start : start + size]
+            own = own[:, np.argmax(own.max(axis=0) != PAD) :] if is_long else own
+            variables.take(own[:, 0], axis=0, out=part, mode="wrap")
+            for column in own.T[1:]:
+                part *= variables[column]
     return out
+
+
+def _runs(factors: Ints) -> Ints:
+    """Where each run of monomials starts that differ only by having the next last variable."""
+    steps = np.diff(factors, axis=0)
+    is_new = steps[:, :-1].any(axis=1) | (steps[:, -1] != 1) | (factors[:-1, -1] == PAD)
+    return np.flatnonzero(np.append(True, is_new))
 
 
 def _check_range(model: MonomialModel, size: Floats) -> None:

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import hierlasso
+from hierlasso.design.working import multiply_out
+from hierlasso.model import terms
 from tests import oracles
 from tests.strategies import problems, random_problem
 
@@ -100,3 +102,14 @@ def test_a_term_beyond_floating_point_is_named(data, unit, standardize):
 def test_a_tiny_column_is_not_taken_for_a_constant(data, column):
     with pytest.raises(hierlasso.DataError, match=rf"\b{column} .*underflow"):
         hierlasso.fit("y ~ a + b", data.assign(**{column: data[column] * 1e-200}))
+
+
+@pytest.mark.parametrize("n", [0, 3, 700, 9000])
+@pytest.mark.parametrize("share", [0.2, 1.0])
+def test_monomials_have_the_same_bits_for_any_number_of_rows(n, share):
+    rng = np.random.default_rng(0)
+    factors = np.vstack([[-1, -1, -1], terms.choices(7, 3, True)])
+    factors = factors[rng.random(len(factors)) <= share]
+    variables = np.vstack([rng.normal(size=(7, n)), np.ones(n)])
+    first, second, third = variables[factors.T]
+    assert np.array_equal(multiply_out(variables, factors), first * second * third)

@@ -8,10 +8,12 @@ from scipy.optimize import minimize
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, WhiteKernel
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import hierlasso
 from hierlasso import ArgumentError, FormulaError, HierLassoWarning
 from hierlasso.estimators import HierLassoClassifier, HierLassoRegressor
+from hierlasso.threads import one_thread
 from tests.conftest import ishigami
 
 AUTO = "y ~ poly(., degree=auto)"
@@ -234,3 +236,15 @@ def test_a_refit_without_its_spare_levels_can_let_its_rows_go(data):
     before = refit.predict(data)
     refit.remove_data()
     assert_allclose(refit.predict(data), before)
+
+
+def test_the_limit_on_threads_is_lifted_by_the_last_to_leave():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        with one_thread:
+            with one_thread:
+                assert threads() == {1}
+            assert threads() == {1}
+        assert threads() == {2}

@@ -50,6 +50,7 @@ from hierlasso.selection.specification import (
 )
 from hierlasso.selection.workers import Workers
 from hierlasso.solver.interface import PAPER_METHODS
+from hierlasso.threads import one_thread
 
 MOST_TERMS, MOST_PAPER_TERMS = 1000, 60
 # The covariance of many rows is dear, so a large table starts on few. More of them then improve the
@@ -127,6 +128,7 @@ class _Learner:
         )
         return Opened(specification, sample, datafit, splits)
 
+    @one_thread
     def _first_rows(self) -> tuple[Mode, Repairs | None]:
         """Find their mode and their errors, and put all the rows on the scale that suits them."""
         sample, first = self._dataset.sample, slice(FIRST_ROWS if self._is_large else None)
@@ -158,6 +160,7 @@ class _Learner:
         start = mode.hyper, mode.hyperprior
         return self._response.find_mode(likelihood, rows, *start, _LATER_STEPS, self._tick)
 
+    @one_thread
     def _all_rows(
         self, datafit: Datafit, hyper: Hyperparameters, hyperprior: Hyperprior
     ) -> tuple[ElasticNet, Posterior | None]:

@@ -25,6 +25,7 @@ from hierlasso.selection.automatic.prior import (
     Hyperparameters,
     Hyperprior,
 )
+from hierlasso.threads import one_thread
 
 _LONGEST_STEP = 3.0
 _ENOUGH = 0.02  # A gain in log probability that is not worth another step.
@@ -119,6 +120,7 @@ class Mode(NamedTuple):
         return hyper
 
 
+@one_thread
 def maximise(
     likelihood: MarginalLikelihood,
     hyper: Hyperparameters,
