@@ -66,11 +66,8 @@ def compare(n, k, degree, family):
         f"{duration(first)} against {duration(theirs)}: {first / theirs:.2f}; with the table "
         f"{whole / theirs:.2f}; λ number {place + 1}, {'' if res.optimal else 'not '}proved; "
         f"{table.optimal.sum()} of 60 proved",
-        "2 and 4 times, proved, the best of all 60",
-        first <= 2 * theirs
-        and whole <= 4 * theirs
-        and res.optimal
-        and table.score.argmin() == place,
+        "1.5 times, proved, the best of all 60",
+        whole <= 1.5 * theirs and res.optimal and table.score.argmin() == place,
     )
     return first / theirs
 

@@ -94,7 +94,7 @@ def against_lasso_path():
 
 def run():
     print("The paper's procedure is timed on 10 of the 60 values of λ, and scaled.")
-    against_paper("S", "B", 700)
+    against_paper("S", "B", 1000)
     against_paper("W", "A", 100)
     against_paper("H", None, 50)
     against_lasso_cv()

@@ -1,28 +1,50 @@
-"""The first fit of a process, with and without compiled code in the cache, and a logistic fit."""
+"""Whole processes with an empty cache, over one that imports statsmodels' formulas."""
 
+import compileall
 import os
+import re
+import shlex
 import subprocess
 import sys
 import tempfile
+import textwrap
+from functools import partial
+from pathlib import Path
 
 import hierlasso
 from benchmarks.measure import duration, report, seconds
 
-FIRST_FIT = """
-import time, hierlasso
-start = time.perf_counter()
-hierlasso.fit("y ~ x1*x2 + x1*x3", hierlasso.datasets.load_toy())
-print(time.perf_counter() - start)
+ROOT = Path(__file__).parents[1]
+TOY = """
+import hierlasso
+print(hierlasso.fit("y ~ x1*x2 + x1*x3", hierlasso.datasets.load_toy()).summary())
 """
+COMPILING = f"from hierlasso.compiled import interpreter; interpreter.PATIENCE = 0.0{TOY}"
+
+
+def cold(*arguments):
+    with tempfile.TemporaryDirectory() as folder:
+        command, variables = [sys.executable, *arguments], os.environ | {"NUMBA_CACHE_DIR": folder}
+        subprocess.run(command, cwd=folder, env=variables, capture_output=True, check=True)
+
+
+def from_readme(language):
+    text = (ROOT / "README.rst").read_text()
+    return textwrap.dedent(re.search(rf"code-block:: {language}\n\n((?: .*\n|\n)+)", text)[1])
 
 
 def run():
-    with tempfile.TemporaryDirectory() as cache:
-        command, variables = [sys.executable, "-c", FIRST_FIT], {"NUMBA_CACHE_DIR": cache}
-        for name, limit in (("First fit, compiling", 20), ("First fit, from the cache", 1)):
-            taken = float(subprocess.check_output(command, env=os.environ | variables))
-            report(name, duration(taken), f"under {limit} s", taken < limit)
-    olive = hierlasso.datasets.load_olive().drop(columns=["region", "area"])
-    formula = "apulia ~ poly(., degree=2)"
-    taken = seconds(lambda: hierlasso.fit(formula, olive, family="binomial"), repeats=2)
-    report("Logistic olive quadratic, with CV", duration(taken))
+    compileall.compile_dir(Path(hierlasso.__file__).parent, quiet=1)  # As pip does.
+    _, fit, table, *rest = shlex.split(from_readme("shell").replace("\\\n", ""))
+    cases = {
+        "The toy fit and its summary": (2, "-c", TOY),
+        "The README's command": (4, "-m", "hierlasso", fit, ROOT / table, *rest),
+        "The README's Python": (4, "-c", from_readme("python")),
+    }
+    calls = (partial(cold, *arguments) for _, *arguments in cases.values())
+    peer, *ours = seconds(partial(cold, "-c", "import statsmodels.formula.api"), *calls, repeats=2)
+    for (name, (most, *_)), taken in zip(cases.items(), ours, strict=True):
+        figures = f"{duration(taken)} against {duration(peer)}: {taken / peer:.1f} times"
+        report(name, figures, f"{most} times", taken <= most * peer)
+    taken = seconds(partial(cold, "-c", COMPILING), repeats=1)
+    report("The toy fit, made to compile", f"{duration(taken)}: {taken / peer:.1f} times")

@@ -30,7 +30,7 @@ def run():
         repeats=3,
     )
     figures = f"{duration(ours)} against {duration(blas)}: {ours / blas:.2f} times"
-    report("Against one pass of X'X", figures, "at most 3 times", ours <= 3 * blas)
+    report("Against one pass of X'X", figures, "at most 1.4 times", ours <= 1.4 * blas)
     figures = f"{duration(ours)} against {duration(small)}: {ours / small:.1f} times"
     report("Against a tenth of the rows", figures, "at most 11 times", ours <= 11 * small)
     memory = peak_gigabytes(lambda: fit(data))

@@ -25,16 +25,20 @@ start = time.perf_counter()
 pairs = adelie.matrix.interaction(z, dict.fromkeys(range(z.shape[1])), n_threads=2)
 X = adelie.matrix.concatenate([adelie.matrix.dense(z, n_threads=2), pairs], axis=1, n_threads=2)
 groups = np.concatenate([np.arange(z.shape[1]), z.shape[1] + pairs.groups])
-adelie.grpnet(X, adelie.glm.gaussian(y), groups=groups, lmda_path_size=60, min_ratio=0.15,
+loss = getattr(adelie.glm, sys.argv[2])(y)
+adelie.grpnet(X, loss, groups=groups, lmda_path_size=60, min_ratio=float(sys.argv[3]),
               early_exit=False, n_threads=2, progress_bar=False)
 print(time.perf_counter() - start)
 """
 
 
-def simulate():
+def simulate(k=1000):
     random = np.random.default_rng(0)
-    data = pd.DataFrame(random.normal(size=(1000, 1000)), columns=[f"x{i}" for i in range(1000)])
-    mean = sum(b * data.eval(t.replace(":", "*").replace("^", "**")) for t, b in PLANTED.items())
+    data = pd.DataFrame(random.normal(size=(1000, k)), columns=[f"x{i}" for i in range(k)])
+    mean = sum(
+        b * data.iloc[:, :5].eval(t.replace(":", "*").replace("^", "**"))
+        for t, b in PLANTED.items()
+    )
     return data.assign(y=mean + 2 * random.normal(size=1000))
 
 
@@ -42,14 +46,15 @@ def fit(data):
     return hierlasso.fit("y ~ poly(., degree=2)", data, w=1, lambda_min_ratio=0.15, select="bic")
 
 
-def time_adelie(z, y):
+def time_adelie(z, y, family="gaussian", ratio=0.15):
     """Its time, or None. ADELIE_PYTHON may name the interpreter of another environment."""
     python = os.environ.get("ADELIE_PYTHON", sys.executable)
     if subprocess.run([python, "-c", "import adelie"], capture_output=True).returncode:
         return None
     with tempfile.TemporaryDirectory() as folder:
         np.savez(path := Path(folder, "data.npz"), z=z, y=y)
-        return float(subprocess.check_output([python, "-c", ADELIE, path]).split()[-1])
+        command = [python, "-c", ADELIE, path, family, str(ratio)]
+        return float(subprocess.check_output(command).split()[-1])
 
 
 def run():
