@@ -132,7 +132,8 @@ class _HierLasso(BaseEstimator):
         """The names of the candidate terms."""
         check_is_fitted(self)
         fitted = self.results_._fitted
-        return (fitted.design if fitted.specification.is_adaptive else fitted.sample).model.terms
+        is_chosen = fitted.specification.is_adaptive or fitted.design.model.pairs
+        return (fitted.design if is_chosen else fitted.sample).model.terms
 
     @property
     def coef_(self) -> Floats:

@@ -53,7 +53,7 @@ class Interpreter:
         try:
             with np.errstate(all="ignore"):
                 found = self._function(*(known[id(argument)][1] for argument in arguments))
-        except (TimeoutError, ArithmeticError, ValueError):  # Python raises where C gives a NaN.
+        except Exception:  # Time is up, or Python raises where compiled code gives an infinity.
             for array, copy in zip(arrays, copies, strict=True):
                 array[...] = copy
             raise GaveUpError from None
@@ -72,7 +72,7 @@ def _view(value: Any) -> Any:
 def _arrays(bundle: Any) -> list[Any]:
     arrays = []
     for part in bundle:
-        if type(part) is np.ndarray:
+        if isinstance(part, np.ndarray) and part.flags.writeable:
             arrays.append(part)
         elif isinstance(part, tuple):
             arrays += _arrays(part)

@@ -1,4 +1,4 @@
 """The datafit term of the criterion: the loss of a set of rows, as the solver needs it.
 
-It is held as moments, or as rows with a working set of columns.
+It is held as moments, as rows with a working set of columns, or as passes over Dask's partitions.
 """

@@ -14,7 +14,6 @@ Optimization 8.
 Single precision halves the time, and every bound allows for its rounding.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -70,33 +69,32 @@ class PairBounds:
         largest = np.zeros(k := len(self.members))
         for start in range(0, k, _AT_ONCE):
             some = np.arange(start, min(start + _AT_ONCE, k))
-            block = self._block(some, start, direction)
+            block = self._block(some, slice(start, None), direction)
             largest[some] = np.maximum(largest[some], block.max(axis=1))
             largest[start:] = np.maximum(largest[start:], block.max(axis=0))
         self._sweeps.append((direction, largest))
         return largest
 
-    def of_pairs(self, variables: Ints, direction: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """A few of some variables at a time, with a row of the bounds on each one's products."""
-        for start in range(0, len(variables), _AT_ONCE):
-            some = variables[start : start + _AT_ONCE]
-            yield some, self._block(some, 0, direction)
+    def of_pairs(self, some: Ints, others: Ints, direction: Floats) -> Floats:
+        """The bound for the product of each of some variables with each of some others."""
+        if 3 * len(others) > len(self.members):  # Reading all is quicker than gathering these.
+            return self._block(some, slice(None), direction)[:, others]
+        return self._block(some, others, direction)
 
-    def _block(self, some: Ints, start: int, direction: Floats) -> Any:
-        """The bounds for some variables with all those from ``start`` on."""
+    def _block(self, some: Ints, others: Ints | slice, direction: Floats) -> Any:
         (z, squares), error = self._z, np.float32(self._rounding)
         shares = self.shares.astype(np.float32)
         left = np.vstack([z[some] * direction.astype(np.float32), z[some] * shares])
         with np.errstate(all="ignore"):
-            gradient, mean = np.split(left @ z[start:].T, 2)
-            square = (squares[some] * shares) @ squares[start:].T
+            gradient, mean = np.split(left @ z[others].T, 2)
+            square = (squares[some] * shares) @ squares[others].T
             bound = np.abs(gradient, out=gradient)
             bound += error * np.sqrt(square)
             square *= 1.0 - 4.0 * error
             square -= np.square(mean, out=mean) + np.float32(1e-30)  # That allows for underflow.
             bound /= np.sqrt(square, out=square)
         np.fmin(bound, 1.0, out=bound)  # Where the variance is lost in rounding, this still holds.
-        bound[self._groups[some, None] == self._groups[start:]] = 0.0
+        bound[self._groups[some, None] == self._groups[others]] = 0.0
         return bound
 
     @cached_property

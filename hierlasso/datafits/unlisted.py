@@ -4,9 +4,9 @@ Under S a product can enter only by raising its parents j and k, so it stays out
 
     |g| ≤ λ + a_j + a_k,    where a_j = (λ_j − |g_j|)/w_j is what parent j would charge.
 
-Under the other hierarchies a is taken as 0. A product can break that only if one of its variables
-has ``m > λ + 2a``, and the products of those few variables are looked at one by one. Any that are
-not ruled out are *wanted*: the solution is then no longer proved, and the fit lists them and starts
+Under the other hierarchies a is taken as 0. With m_j as a bound on g for all the products of j, few
+pairs have ``m_j > λ + a_j + a_k``, and those are looked at one by one. Any that are not ruled out
+are *wanted*: the solution is then no longer proved, and the fit lists them and starts
 again. That is column generation, as in Gilmore and Gomory (1961), Operations Research 9.
 """
 
@@ -25,7 +25,8 @@ from hierlasso.solver.interface import Budget, Solution
 
 _MOST_WANTED = 1000  # By one check.
 _LOOKAHEAD = 0.9  # Along with those that are wanted come any at this share of their price.
-_SWEEP_SHARE = 0.02  # With more of the variables in doubt than this, a sweep soon pays.
+_SWEEP_SHARE = 0.03  # With more of the pairs in doubt than this, a sweep soon pays.
+_AT_ONCE = 128  # Variables.
 _STRONGEST = 30  # The variables whose products are listed from the start.
 
 
@@ -45,7 +46,7 @@ class Unlisted:
         twos = np.append(best, algebra.PAD)[algebra.choices(len(best), 2, False)]
         self.wanted.append(self._new(twos.astype(np.int32)))
         price = np.sort(largest)[-2 * _STRONGEST :][0]
-        self._look(np.flatnonzero(largest >= price), direction, price, np.zeros(len(own)))
+        self._look(largest, direction, (1.0 - 1e-3) * price, np.zeros(len(own)))
 
     def stay_out(
         self, residual: Floats, drift: float, lam: float, parents: Floats, w: Floats
@@ -60,23 +61,27 @@ class Unlisted:
         charges = ((parents - drift) / length - bounds.of_variables(direction)).clip(0.0) / w
         price = (lam - drift) / length
         largest, distance = bounds.largest(direction)
-        if np.mean(largest > price + 2.0 * charges) > _SWEEP_SHARE and distance > 1e-3:
-            largest = bounds.sweep(direction)
-        in_doubt = np.flatnonzero(largest > price + 2.0 * charges)
-        if not self._look(in_doubt, direction, price, charges):
+        if _in_doubt(largest, price, charges).mean() > _SWEEP_SHARE * len(w) and distance > 1e-3:
+            largest = np.minimum(largest, bounds.sweep(direction))
+        if not self._look(largest, direction, price, charges):
             return True
-        price, charges = _LOOKAHEAD * price, _LOOKAHEAD * charges
-        self._look(np.flatnonzero(largest > price + 2.0 * charges), direction, price, charges)
+        self._look(largest, direction, _LOOKAHEAD * price, _LOOKAHEAD * charges)
         return False
 
-    def _look(self, variables: Ints, direction: Floats, price: float, charges: Floats) -> bool:
-        """Want the products of some variables that may gain most. Return whether there are any."""
+    def _look(self, largest: Floats, direction: Floats, price: float, charges: Floats) -> bool:
+        """Want the products that may gain most. Return whether there are any."""
         found: Ints = np.empty((0, 2), np.int32)
-        gains = np.empty(0)
-        for some, bounds in self.bounds.of_pairs(variables, direction):
-            gain = bounds - (price + charges)
+        gains, cheapest = np.empty(0), np.argsort(charges, kind="stable")
+        counts = _in_doubt(largest, price, charges)
+        variables = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        for start in range(0, len(variables), _AT_ONCE):
+            some = variables[start : start + _AT_ONCE]
+            others = cheapest[: counts[some[0]]]
+            gain = self.bounds.of_pairs(some, others, direction) - (price + charges[others])
             first, second = np.nonzero(gain > charges[some, None])
-            twos = np.sort(self.bounds.members[np.column_stack([some[first], second])], axis=1)
+            twos = np.sort(
+                self.bounds.members[np.column_stack([some[first], others[second]])], axis=1
+            )
             is_new = algebra.find(twos, self.model.factors) < 0
             gain = (gain[first, second] - charges[some[first]])[is_new]
             found, gains = np.vstack([found, twos[is_new]]), np.append(gains, gain)
@@ -90,6 +95,15 @@ class Unlisted:
         assert self.model.pairs
         twos = self.model.pairs.within(monomials)
         return twos[algebra.find(twos, self.model.factors) < 0]
+
+
+def _in_doubt(largest: Floats, price: float, charges: Floats) -> Ints:
+    """With how many of the variables of least charge each one's product may gain.
+
+    A pair is left to the one of its variables that charges less.
+    """
+    room = largest - price - charges
+    return np.searchsorted(np.sort(charges), room) * (room > charges)
 
 
 class UnlistedSolver:

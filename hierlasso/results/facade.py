@@ -65,6 +65,7 @@ class Results(Questions, Decisions, ByFamily, Equations, Plots):
         """``Intercept`` and every candidate term, in the data's own units and any `transform`.
 
         A Cox model has no intercept. A multinomial one gives a frame with a column for each class.
+        Past 2,000,000 terms, products that never came near to entering are left out.
         """
         return self._fitted.surface.params()
 

@@ -84,4 +84,4 @@ class PathsInPasses:
         hessian = share * whole.hessian if near.hessian is None else near.hessian
         start = Place(whole.solution, near, hessian)
         place = yield from solver.criterion(share * penalty).descend(start, self._fold_budget, fold)
-        return 2.0 * place.near.tested
+        return 2.0 * place.near.tested if place.solution.finished else np.nan

@@ -245,3 +245,23 @@ def test_a_small_likelihood_is_gathered(table):
     )
     assert res.summary().as_text() == expected.summary().as_text()
     pd.testing.assert_series_equal(res.resid, expected.resid)
+
+
+def test_a_likelihood_answers_or_refuses_every_question(responses, in_passes, tmp_path):
+    options = {"family": "poisson", "lam": 0.0, "hierarchy": None}
+    res, expected = (
+        hierlasso.fit("count ~ a*b", t, **options) for t in (uneven(responses), responses)
+    )
+    assert res.optimal
+    for ask in (
+        lambda fit: fit.optimize("max").value,
+        lambda fit: fit.sensitivity(),
+        lambda fit: fit.ratios(),
+        lambda fit: fit.gradient(responses[2:9]),
+        lambda fit: fit.predict_interval(responses[2:9], kind="mean"),
+    ):
+        assert_allclose(ask(res), ask(expected), rtol=1e-4)
+    assert res.simplify(3).selected == ["a", "b", "a:b"] and len(res.suggest(1, "max")) == 1
+    for ask in (res.cross_validate, res.stability, res.plot_residuals, lambda: res.resid):
+        with pytest.raises(hierlasso.DataError, match="Dask input keeps no rows"):
+            ask()

@@ -11,6 +11,7 @@ import hierlasso
 from hierlasso import ArgumentError, FormulaError
 from hierlasso.datafits import unlisted
 from hierlasso.datafits.pair_bounds import PairBounds
+from hierlasso.estimators import HierLassoRegressor
 from hierlasso.formula import algebra
 
 
@@ -106,7 +107,7 @@ def test_the_bounds_hold_and_are_close(seed, monkeypatch):
         return sizes + sizes.T
 
     first, _ = bounds.direction(rng.normal(size=len(data)))
-    ((_, found),) = bounds.of_pairs(np.arange(len(model.symbols)), first)
+    found = bounds.of_pairs(each := np.arange(len(model.symbols)), each, first)
     assert (found >= truth(first)).all() and np.median(found - truth(first)) < 1e-4
     assert (bounds.sweep(first) >= truth(first).max(axis=1)).all()
     later, _ = bounds.direction(first + 0.1 * first.std() * rng.normal(size=len(data)))
@@ -162,3 +163,12 @@ def test_what_needs_a_list_is_refused(formula, options, monkeypatch):
 def test_the_limits(k, terms, message):
     with pytest.raises(FormulaError, match=message):
         hierlasso.fit(f"x0 ~ {terms}", pd.DataFrame(np.zeros((3, k))).add_prefix("x"))
+
+
+def test_an_estimator_has_the_listed_products(monkeypatch):
+    data, eta, _ = table()
+    monkeypatch.setattr(algebra, "MOST_LISTED", 0)
+    x = data.drop(columns="g")
+    model = HierLassoRegressor(degree=2, w=4, lam=30.0).fit(x, eta)
+    coefficients = pd.Series(model.coef_, model.terms_)
+    assert coefficients["x0:x1"] > 0.3 and len(coefficients) == len(model.results_.model)
