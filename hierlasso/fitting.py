@@ -6,6 +6,7 @@ from numbers import Integral
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hierlasso.data.dataset import Dataset, Frame
@@ -18,6 +19,7 @@ from hierlasso.options import on_given_scale, read_options, unused_options, with
 from hierlasso.results.facade import Results, with_warnings
 from hierlasso.selection.pipeline import kind_of, select_model
 from hierlasso.selection.shape import with_shape
+from hierlasso.threads import threads_for
 
 
 def fit(
@@ -188,7 +190,8 @@ def fit(
     dataset.sample = replace(on_given_scale(dataset.sample, options, transform), notes=notes)
     dataset.sample = with_shape(dataset, options)
     options = replace(options, family=dataset.sample.encoding.family)
-    return with_warnings(Fitted.chosen(dataset.sample, options, select_model(dataset, options)))
+    with threads_for(np.inf if kind.is_adaptive else dataset.sample.gram_work):
+        return with_warnings(Fitted.chosen(dataset.sample, options, select_model(dataset, options)))
 
 
 def _open(request: Request, data: Any) -> Dataset:

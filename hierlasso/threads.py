@@ -11,6 +11,8 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+_WORTH_THREADS = 1e9
+
 _controller = functools.cache(ThreadpoolController)
 
 
@@ -35,3 +37,8 @@ class _OneThread(contextlib.ContextDecorator):
 
 
 one_thread = _OneThread()
+
+
+def threads_for(work: float) -> contextlib.AbstractContextManager[None]:
+    """One thread, unless so many multiplications in products of matrices are worth more."""
+    return one_thread if work < _WORTH_THREADS else contextlib.nullcontext()

@@ -107,6 +107,11 @@ class Sample:
         return self.rows.weights if has_counts and self.rows else 1.0
 
     @property
+    def gram_work(self) -> float:
+        """The multiplications in the product of the typed terms' matrix with itself."""
+        return self.profile.n_rows * float(self.model.n_candidates) ** 2
+
+    @property
     def informative_size(self) -> float:
         """The number of observations that an information criterion should count."""
         tally = Tally.of(self.rows) if self.rows else self.tally

@@ -15,6 +15,7 @@ from hierlasso.fitted.fitted import Fitted
 from hierlasso.fitted.unpenalized import unpenalized
 from hierlasso.selection.pipeline import select_model
 from hierlasso.selection.workers import Workers
+from hierlasso.threads import threads_for
 
 Kept = TypeVar("Kept")
 
@@ -30,7 +31,9 @@ def repeat(fitted: Fitted, parts: Sequence[Ints], keep: Callable[[Fitted], Kept]
         workers.tick()
         return kept
 
-    return workers.run([partial(task, places) for places in parts], len(parts), "repeats")
+    # An automatic fit limits BLAS now and then, which must not change another that runs beside it.
+    with threads_for(0.0 if fitted.specification.is_adaptive else fitted.sample.gram_work):
+        return workers.run([partial(task, places) for places in parts], len(parts), "repeats")
 
 
 def fit_again(fitted: Fitted, places: Ints, **changes: Any) -> Fitted:
