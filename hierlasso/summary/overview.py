@@ -181,7 +181,7 @@ def _notes(fitted: Fitted, found: Review) -> Iterator[str]:
     yield from design.notes
     if design.model.pairs:
         yield (
-            f"The proof covers every candidate. params and the search for aliases cover the "
+            f"The fit covers every candidate. params and the search for aliases cover the "
             f"{len(design.model):,} that are listed, which have only the products that came near."
         )
     if options.method == "relaxed" and options.hierarchy and not fitted.is_refit:
