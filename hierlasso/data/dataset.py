@@ -2,9 +2,6 @@
 
 import contextlib
 import copy
-import functools
-import itertools
-import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, TypeVar
@@ -39,6 +36,10 @@ class Dataset(Protocol):
 
     def sum_by_fold(self, summarise: Callable[[Rows], Summary]) -> list[Summary]:
         """The summary of each fold's test rows."""
+
+
+class Partitioned(Dataset, Protocol):
+    """Rows that lie elsewhere, so that all folds should share a pass over them."""
 
     def sum_with_folds(self, summarise: Callable[[Rows, int], Summary]) -> Summary:
         """The summary of all rows, by a function that is told their fold's number."""
@@ -80,13 +81,6 @@ class Frame:
         rows, folds = self.sample.rows, self.sample.folds
         assert rows is not None and folds
         return [summarise(rows.take(fold.test)) for fold in folds]
-
-    def sum_with_folds(self, summarise: Callable[[Rows, int], Summary]) -> Summary:
-        """The summary of all rows, by a function that is told their fold's number."""
-        numbers = itertools.count()
-        return functools.reduce(
-            operator.add, self.sum_by_fold(lambda rows: summarise(rows, next(numbers)))
-        )
 
 
 def with_sample(dataset: Dataset, sample: Sample) -> Dataset:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hierlasso.arrays import Floats, Ints
-from hierlasso.data.dataset import Dataset
+from hierlasso.data.dataset import Partitioned
 from hierlasso.data.rows import Rows
 from hierlasso.datafits import expansions
 from hierlasso.datafits.by_moments import MomentDatafit, all_moments, from_parts
@@ -33,7 +33,7 @@ class PassDatafit:
     """A `Datafit` that remembers each answer, so that no pass is made twice."""
 
     design: Design
-    dataset: Dataset
+    dataset: Partitioned
     family: Family
     plain: MomentDatafit  # The same rows as least squares, which knows the columns.
     shares: tuple[float, ...] = ()  # Of the weight, in each fold's test rows.
@@ -98,7 +98,7 @@ class PassDatafit:
         """The product of each working column with the weighted residuals."""
         place = self._known.get(("refit", solution.terms.tobytes()))
         place = place if place and place.solution is solution else self.place_of(solution)
-        return (place.near.score - place.hessian @ (self.point(solution) - place.near.point))[1:]
+        return place.score_at(self.point(solution))[1:]
 
     def deviances(self, solutions: Sequence[Solution]) -> Floats:
         """The deviance of each solution."""
@@ -213,7 +213,7 @@ class PassSolver:
             method = "relaxed" if relax else self._method
             quadratic = MomentDatafit(self._datafit.design, moments)
             solver = quadratic.solver(self._hierarchy, method, self._stop, None, self._mix)
-            if self._method == "exact" and not relax:
+            if method == "exact":
                 solver.resume(start)
             return solver.solve(penalty, budget)
 
@@ -226,7 +226,7 @@ class PassSolver:
         return self._datafit.point(solution)
 
 
-def from_dataset(design: Design, dataset: Dataset, folded: bool) -> tuple[Datafit, list[Split]]:
+def from_dataset(design: Design, dataset: Partitioned, folded: bool) -> tuple[Datafit, list[Split]]:
     """The datafit of all rows. The folds walk with it, so they need no splits."""
     summarise = partial(all_moments, design)
     parts = dataset.sum_by_fold(summarise) if folded else [dataset.sum_over(summarise)]

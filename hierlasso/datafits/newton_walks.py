@@ -41,6 +41,10 @@ class Place(NamedTuple):
     hessian: Floats
     steps: int = 0  # Those that led here.
 
+    def score_at(self, point: Floats) -> Floats:
+        """Minus the gradient of the quadratic."""
+        return self.near.score - self.hessian @ (point - self.near.point)
+
 
 @dataclass(frozen=True)
 class Criterion:
@@ -84,7 +88,7 @@ class Criterion:
         """The solution with its objective on the rows, and a lower bound."""
         solution, quarter = place.solution, place._replace(hessian=place.hessian / 4.0)
         point, least = self.point(solution), Budget(nodes=1, work=0.0)
-        score = place.near.score - place.hessian @ (point - place.near.point)
+        score = place.score_at(point)
         ahead = place.near._replace(
             point=point, loss=solution.objective - solution.penalty, score=score
         )

@@ -1,6 +1,8 @@
 """Pick the datafit for a problem's shape."""
 
-from hierlasso.data.dataset import Dataset
+from typing import cast
+
+from hierlasso.data.dataset import Dataset, Partitioned
 from hierlasso.datafits import by_moments, by_passes, by_rows
 from hierlasso.datafits.by_class import ClassDatafit
 from hierlasso.datafits.datafit import Datafit, Split
@@ -19,7 +21,7 @@ def open_datafit(
     sample, p = dataset.sample, len(design.model)
     family = sample.encoding.family
     if sample.rows is None and not family.is_quadratic:
-        return by_passes.from_dataset(design, dataset, folded)
+        return by_passes.from_dataset(design, cast(Partitioned, dataset), folded)
     is_narrow = p <= MOST_TERMS_BY_MOMENTS and not design.model.pairs
     if sample.rows is None or (family.is_quadratic and is_narrow):
         return by_moments.from_dataset(design, dataset, folded)

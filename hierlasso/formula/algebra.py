@@ -42,8 +42,10 @@ class Algebra:
     def expand(self, node: Node, may_leave_pairs: bool = False) -> Ints:
         """The monomials of a formula's right side, without the constant."""
         for is_added, part in summands(node, True) if may_leave_pairs else ():
-            if is_added or part != Monomial(()):  # What is taken out may be a pair or its parent.
-                self._outermost = [*self._outermost, part] if is_added else []
+            if is_added:
+                self._outermost.append(part)
+            elif part != Monomial(()):  # What is taken out may be a pair or its parent.
+                self._outermost.clear()
         rows = self._evaluate(node)
         return rows[1:] if len(rows) and rows[0, -1] == PAD else rows
 
